@@ -1,0 +1,66 @@
+"""Give finished results a first derivative, and make every other derivative raise."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import torch
+from torch.autograd import forward_ad
+
+from .backend import Array, Pullback
+
+
+def is_tracked(array: Array | None) -> bool:
+    if not isinstance(array, torch.Tensor):
+        return False
+    if forward_ad.unpack_dual(array).tangent is not None:
+        return True
+    return bool(array.requires_grad and torch.is_grad_enabled())
+
+
+def attach(
+    outputs: Sequence[Array], inputs: Sequence[Array | None], pullback: Pullback
+) -> tuple[Array, ...]:
+    return tuple(_Attach.apply(pullback, list(outputs), *inputs))
+
+
+class _Attach(torch.autograd.Function):
+    @staticmethod
+    def forward(pullback: Pullback, outputs: list[Array], *inputs: Array) -> tuple[Array, ...]:
+        return tuple(output.clone() for output in outputs)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
+        ctx.pullback = inputs[0]
+        ctx.save_for_backward(*inputs[2:])
+        ctx.set_materialize_grads(False)
+
+    @staticmethod
+    def backward(ctx: Any, *cotangents: Array) -> tuple[Array | None, ...]:
+        inputs = ctx.saved_tensors
+        if all(cotangent is None for cotangent in cotangents):
+            return (None,) * (2 + len(inputs))
+        return (None, None, *_Pull.apply(ctx.pullback, len(inputs), *inputs, *cotangents))
+
+    @staticmethod
+    def jvp(ctx: Any, *tangents: Array) -> None:
+        raise NotImplementedError("meb_xp has no forward-mode derivatives; use backward()")
+
+
+class _Pull(torch.autograd.Function):
+    """The pullback as a node of its own.
+
+    `once_differentiable` looks only at the cotangents, so it lets a second derivative with
+    respect to the inputs pass as zero.
+    """
+
+    @staticmethod
+    def forward(pullback: Pullback, count: int, *arrays: Array) -> tuple[Array | None, ...]:
+        return tuple(pullback(arrays[:count], arrays[count:]))
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
+        pass
+
+    @staticmethod
+    def backward(ctx: Any, *cotangents: Array) -> None:
+        raise NotImplementedError("meb_xp has no second derivatives")

@@ -1,0 +1,126 @@
+"""PyTorch, on any of its devices. Imported only once a tensor has been seen."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import array_api_compat.torch
+import numpy as np
+import torch
+
+from . import torch_autograd
+from .backend import Array, Backend, DType, Pullback
+from .numpy_backend import NumPyBackend
+
+# bfloat16, which oneDNN may use for float32 products, keeps 7 bits of a factor.
+_BFLOAT16_EPS = 2.0**-7
+
+_NUMPY = NumPyBackend()
+
+
+def _has_float64(device: torch.device) -> bool:
+    try:
+        torch.empty(0, dtype=torch.float64, device=device)
+    except (TypeError, RuntimeError):
+        return False
+    return True
+
+
+class TorchBackend(Backend):
+    def __init__(self, device: torch.device) -> None:
+        # `is_cuda` would miss MPS and every other accelerator.
+        on_cpu = device.type == "cpu"
+        has_float64 = on_cpu or _has_float64(device)
+        super().__init__(array_api_compat.torch, device, on_cpu=on_cpu, has_float64=has_float64)
+        if on_cpu:
+            self.block_size = 2**18  # Each operation is split over threads, and costs more to call.
+
+    @contextlib.contextmanager
+    def precise(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(np.errstate(all="ignore"))
+            kind = self.device.type
+            if torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
+                stack.enter_context(torch.autocast(kind, enabled=False))
+            yield
+
+    @contextlib.contextmanager
+    def guard(self) -> Iterator[None]:
+        with self.precise(), torch.no_grad():
+            yield
+
+    def to_host(self, array: Array) -> np.ndarray:
+        return array.detach().cpu().numpy(force=True)
+
+    def from_host(self, values: Any, dtype: DType = None) -> Array:
+        # Convert before the upload: the device may have no float64.
+        host = torch.from_numpy(np.require(values, requirements="CW"))
+        return host.to(dtype=dtype).to(self.device)
+
+    def cast(self, array: Array, dtype: DType) -> Array:
+        return array.to(dtype)
+
+    def is_kind(self, dtype: DType, kind: str | tuple[str, ...]) -> bool:
+        if dtype.is_floating_point:  # array-api-compat does not know every narrow float
+            return "real floating" in ((kind,) if isinstance(kind, str) else kind)
+        return super().is_kind(dtype, kind)
+
+    def product_eps(self, dtype: DType) -> float:
+        if self.on_cpu and dtype == torch.float32:
+            precision = torch.backends.mkldnn.matmul.fp32_precision
+            return 0.0 if precision in ("none", "ieee") else _BFLOAT16_EPS
+        return super().product_eps(dtype)
+
+    def is_packed(self, array: Array) -> bool:
+        return bool(array.is_contiguous() or array.mT.is_contiguous())
+
+    def squared_rows(self, rows: Array) -> Array:
+        return torch.linalg.vector_norm(rows, dim=1).square_()
+
+    def solve(self, matrix: Array, vector: Array) -> Array:
+        # `linalg.solve` would wait for the device to learn whether to raise.
+        return torch.linalg.solve_ex(matrix, vector[..., None]).result[..., 0]
+
+    def take(self, array: Array, indices: Array) -> Array:
+        return array.index_select(0, indices)
+
+    def gather(self, values: Array, indices: Array) -> Array:
+        if values.ndim == 3:
+            indices = indices[..., None].expand(-1, -1, values.shape[-1])
+        return values.gather(1, indices)
+
+    def scatter(self, indices: Array, values: Array, size: int) -> Array:
+        return values.new_zeros((*indices.shape[:-1], size)).scatter_add(-1, indices, values)
+
+    def top_k(self, values: Array, count: int) -> Array:
+        return torch.topk(values, count, sorted=False).indices
+
+    def largest(self, blocks: Iterable[Array], count: int) -> tuple[Array, Array]:
+        if not self.on_cpu:
+            return super().largest(blocks, count)
+        # NumPy selects several times faster, and reads CPU tensors where they lie.
+        indices, values = _NUMPY.largest(map(self.to_host, blocks), count)
+        return torch.from_numpy(indices), torch.from_numpy(values)
+
+    def split(self, values: Array) -> tuple[Array, float, Array]:
+        if self.on_cpu:
+            return super().split(values)
+        middle = values.shape[0] // 2
+        low = torch.topk(values, middle, largest=False, sorted=False).values
+        high = torch.topk(values, values.shape[0] - middle - 1, sorted=False).values
+        return low, float(torch.kthvalue(values, middle + 1).values), high
+
+    def detach(self, array: Array) -> Array:
+        return array.detach()
+
+    def tracks(self, *arrays: Array | None) -> bool:
+        return any(torch_autograd.is_tracked(array) for array in arrays)
+
+    def attach(
+        self, outputs: Sequence[Array], inputs: Sequence[Array | None], pullback: Pullback
+    ) -> tuple[Array, ...]:
+        def guarded(saved: Sequence[Array], cotangents: Sequence[Array]) -> Sequence[Array | None]:
+            with self.guard():
+                return pullback(saved, cotangents)
+
+        return torch_autograd.attach(outputs, inputs, guarded)

@@ -1,0 +1,146 @@
+"""Checks of arguments. Each error names the argument, what was expected and what came."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ._array import Array, Backend, as_array, backend_of
+
+
+def as_points(value: Any, name: str = "points", *, like: Backend | None = None) -> Array:
+    """An array (..., n, d) with n and d positive. The first scan finds NaN and inf."""
+    points = as_array(value, name, like=like)
+    check_shape(tuple(points.shape), name)
+    return points
+
+
+def check_shape(shape: tuple[int, ...], name: str) -> None:
+    if shape == (0,) or (len(shape) > 1 and shape[-2] == 0):
+        raise ValueError(f"{name} is empty (shape {shape}); at least one point is needed")
+    if len(shape) < 2:
+        raise ValueError(
+            f"{name} must have shape (n, d), got {shape}; use reshape(-1, 1) for points on a "
+            "line, or reshape(1, -1) for one point"
+        )
+    if shape[-1] == 0:
+        raise ValueError(f"{name} has no columns (shape {shape})")
+
+
+def per_point(value: Any, name: str, backend: Backend, shape: tuple[int, ...]) -> Array:
+    """An array with one entry for each point, broadcast to `shape`."""
+    array = as_array(value, name, like=backend)
+    if tuple(array.shape) == shape:
+        return array
+    pairs = zip(reversed(array.shape), reversed(shape), strict=False)
+    if array.ndim > len(shape) or any(have not in (1, want) for have, want in pairs):
+        raise ValueError(
+            f"{name} must have one entry for each point, shape {shape}, got {tuple(array.shape)}"
+        )
+    return backend.xp.broadcast_to(array, shape)
+
+
+def as_mask(value: Any, backend: Backend, shape: tuple[int, ...]) -> Array:
+    mask = per_point(value, "mask", backend, shape)
+    if not backend.is_kind(mask.dtype, "bool"):
+        raise TypeError(f"mask must be boolean, true where a point counts; got dtype {mask.dtype}")
+    empty = first_true(~backend.xp.any(mask, axis=-1))
+    if empty is not None:
+        which = f" of {name_set(empty)}" if empty else ""
+        raise ValueError(f"mask leaves out every point{which}; at least one must count")
+    return mask
+
+
+def as_radii(value: Any, backend: Backend, shape: tuple[int, ...], mask: Array | None) -> Array:
+    radii = per_point(value, "radii", backend, shape)
+    floats = backend.cast(radii, backend.float_dtype(radii.dtype))
+    bad = ~((floats >= 0) & (floats < math.inf))
+    index = first_true(bad if mask is None else bad & mask)
+    if index is not None:
+        found = float(backend.detach(floats)[index])
+        raise ValueError(f"radii must be finite and not negative, got {found} in {name_row(index)}")
+    return radii
+
+
+def as_queries(value: Any, center: Array) -> tuple[Array, bool]:
+    """Points (..., m, d) to test against a result's center, and whether they were one (d,)."""
+    points = as_array(value, "points", like=backend_of(center))
+    have, want = tuple(points.shape), tuple(center.shape)
+    pairs = zip(reversed(have[:-2]), reversed(want[:-1]), strict=False)
+    if have[-1:] != want[-1:] or any(a != b and 1 not in (a, b) for a, b in pairs):
+        raise ValueError(f"points of shape {have} do not fit a center of shape {want}")
+    return (points[None, :], True) if len(have) == 1 else (points, False)
+
+
+def first_true(flags: Array) -> tuple[int, ...] | None:
+    """The index of the first true entry, if there is one."""
+    backend = backend_of(flags)
+    xp = backend.xp
+    if not bool(xp.any(flags)):
+        return None
+    position = int(xp.argmax(xp.astype(xp.reshape(flags, (-1,)), xp.uint8)))
+    return tuple(int(i) for i in np.unravel_index(position, tuple(flags.shape)))
+
+
+def name_set(index: tuple[int, ...]) -> str:
+    return f"set {index[0] if len(index) == 1 else index}"
+
+
+def name_row(index: tuple[int, ...]) -> str:
+    return f"row {index[-1]}" + (f" of {name_set(index[:-1])}" if len(index) > 1 else "")
+
+
+class NonFiniteError(ValueError):
+    """NaN or inf at an index, which a caller that holds only a part of the points can correct."""
+
+    def __init__(self, name: str, kind: str, index: tuple[int, ...]) -> None:
+        super().__init__(name, kind, index)
+        self.name, self.kind, self.index = name, kind, index
+
+    def __str__(self) -> str:
+        return f"{self.name} has {self.kind} in {name_row(self.index)}"
+
+
+def check_finite(points: Array, name: str, mask: Array | None = None) -> None:
+    """Refuse NaN and inf in the rows of (..., n, d) that count. It reads block by block."""
+    backend = backend_of(points)
+    xp = backend.xp
+    step = max(1, backend.block_size // math.prod(points.shape[1:]))
+    for start in range(0, points.shape[0], step):
+        part = (slice(start, min(start + step, points.shape[0])), ...)
+        block = backend.cast(points[part], backend.float_dtype(points.dtype))
+        bad = ~xp.all(xp.isfinite(block), axis=-1)
+        index = first_true(bad if mask is None else bad & mask[part])
+        if index is not None:
+            kind = "NaN" if bool(xp.any(xp.isnan(block[(*index, ...)]))) else "inf"
+            raise NonFiniteError(name, kind, (start + index[0], *index[1:]))
+
+
+def too_far_apart(name: str = "points") -> ValueError:
+    return ValueError(f"{name} lie too far apart: their distances overflow; scale them down")
+
+
+def as_number(value: Any, name: str, *, at_least: float = -math.inf) -> float:
+    """A finite real number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r:.40}")
+    if not (math.isfinite(value) and float(value) >= at_least):
+        bound = "" if at_least == -math.inf else f" and at least {at_least:g}"
+        raise ValueError(f"{name} must be finite{bound}, got {value}")
+    return float(value)
+
+
+def as_integer(value: Any, name: str, *, at_least: float = -math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r:.40}")
+    if int(value) < at_least:
+        raise ValueError(f"{name} must be at least {at_least:g}, got {value}")
+    return int(value)
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}; got {value!r:.40}")

@@ -1,0 +1,56 @@
+"""A few dense points on the host."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._array import HOST
+from .._checks import too_far_apart
+from .._solvers.subproblem import RowGram
+from . import measure
+from .source import Frame
+
+
+def unit_of(*arrays: np.ndarray) -> float:
+    """A power of two near the largest magnitude in the arrays, whose inverse is finite."""
+    length = max(max(array.max(initial=0.0), -array.min(initial=0.0)) for array in arrays)
+    if not math.isfinite(length):
+        raise too_far_apart()
+    return math.ldexp(1.0, min(max(math.frexp(length)[1], -1020), 1020))
+
+
+class DenseRows:
+    def __init__(self, array: np.ndarray) -> None:
+        self.array = np.asarray(array, dtype=np.float64)
+
+    def take(self, indices: np.ndarray) -> "DenseRows":
+        return DenseRows(self.array[indices])
+
+    def join(self, others: Sequence["DenseRows"]) -> "DenseRows":
+        return DenseRows(np.concatenate([self.array, *(other.array for other in others)]))
+
+    def point(self, index: int) -> np.ndarray:
+        return self.array[index].copy()
+
+    def origin_near(self, point: np.ndarray) -> np.ndarray:
+        return point
+
+    def frame(self, origins: np.ndarray, groups: np.ndarray) -> Frame:
+        offsets = self.array - origins[0]
+        if len(origins) == 2:
+            second = groups[1] > 0
+            offsets[second] = origins[1] - self.array[second]
+        unit = unit_of(offsets, origins[0] - origins[-1])
+        offsets *= 1 / unit
+        gram = RowGram(offsets)
+        return Frame(gram, gram.diagonal, unit)
+
+    def reach(self, center: np.ndarray, radii: np.ndarray | None = None) -> np.ndarray:
+        return measure.reach(HOST, self.array, center, radii)
+
+    def moments(self, weights: np.ndarray, origin: np.ndarray) -> measure.Moments:
+        return measure.moments(HOST, self.array, weights, origin)
+
+    def heights(self, origin: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        return measure.heights(HOST, self.array, origin, direction)

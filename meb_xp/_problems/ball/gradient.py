@@ -1,0 +1,100 @@
+"""Derivatives of a ball from its optimality conditions, at a cost that no iteration adds to.
+
+On the support, with yᵢ = xᵢ − c and ρᵢ = R − rᵢ, the conditions are ‖yᵢ‖ = ρᵢ, c = Σ uᵢxᵢ and
+Σ uᵢ = 1. Differentiating them, and transposing, gives for cotangents c̄ and R̄
+
+    YYᵀa + α1 = Y c̄,    ρ·a = R̄,    x̄ᵢ = uᵢ(c̄ − Yᵀa) + aᵢyᵢ,    r̄ᵢ = aᵢρᵢ.
+
+With c̄ = 0 the solution is a = R̄u/(ρ·u), which needs no solve.
+"""
+
+from ..._array import Array, Backend, backend_of
+from ..._points import measure
+from ..._points.stack import Stack
+
+# Roundings added to the diagonal. Where the support is affinely dependent the center has no
+# derivative, and this picks a finite one. One refinement removes its effect elsewhere.
+_RIDGE = 64
+
+
+def ball_pullback(
+    points: Array,
+    radii: Array | None,
+    weights: Array,
+    center_cotangent: Array | None,
+    radius_cotangent: Array | None,
+) -> tuple[Array, Array | None]:
+    """The gradients in `points` and `radii`, given a ball's dense `weights`."""
+    stack = Stack(points, radii=radii)
+    backend, xp = stack.backend, stack.backend.xp
+    if stack.count == 0:
+        return xp.zeros_like(points), None if radii is None else xp.zeros_like(radii)
+    weights = stack.flatten(weights)
+    slots = backend.top_k(weights, int(xp.max(xp.count_nonzero(weights, axis=1))))
+    weights = measure.normalised(
+        backend, backend.cast(backend.gather(weights, slots), backend.wide)
+    )
+    used = weights > 0
+
+    # Rows with no weight may hold NaN, so they are replaced before any arithmetic.
+    rows = backend.cast(backend.gather(stack.points, slots), backend.wide)
+    heaviest = backend.gather(rows, xp.argmax(weights, axis=1, keepdims=True))
+    rows = xp.where(used[..., None], rows, heaviest) - heaviest
+    spokes, squares, _ = measure.unit_offsets(backend, rows, backend.combine(weights, rows))
+    spokes = xp.where(used[..., None], spokes, 0.0)
+    lengths = xp.where(used, xp.sqrt(squares), 0.0)
+    # A support of one point has no spokes. The ball is that point's own, and moves with it.
+    lengths = xp.where(xp.all(lengths == 0, axis=1, keepdims=True) & used, 1.0, lengths)
+
+    def cotangent(array: Array) -> Array:
+        return backend.cast(stack.flatten(array), backend.wide)
+
+    shares, moves = xp.zeros_like(weights), xp.zeros_like(spokes)
+    if center_cotangent is not None:
+        pull = cotangent(center_cotangent)
+        shares = _center_shares(backend, spokes, lengths, used, pull)
+        moves = weights[..., None] * (pull - backend.combine(shares, spokes))[:, None, :]
+    if radius_cotangent is not None:
+        rate = cotangent(radius_cotangent) / backend.dots(weights, lengths)
+        shares = shares + rate[:, None] * weights
+    moves = backend.cast(moves + shares[..., None] * spokes, stack.dtype)
+    gradient = xp.reshape(scatter_rows(slots, moves, stack.size), points.shape)
+    if radii is None:
+        return gradient, None
+    grown = backend.cast(shares * lengths, backend.float_dtype(radii.dtype))
+    return gradient, xp.reshape(backend.scatter(slots, grown, stack.size), radii.shape)
+
+
+def scatter_rows(slots: Array, rows: Array, size: int) -> Array:
+    """Zeros (B, size, d) with `rows` (B, s, d) added at `slots` (B, s)."""
+    backend = backend_of(rows)
+    xp = backend.xp
+    count, width, dimension = rows.shape
+    places = slots[..., None] * dimension + backend.arange(dimension)
+    flat = (count, width * dimension)
+    dense = backend.scatter(xp.reshape(places, flat), xp.reshape(rows, flat), size * dimension)
+    return xp.reshape(dense, (count, size, dimension))
+
+
+def _center_shares(
+    backend: Backend, spokes: Array, lengths: Array, used: Array, pull: Array
+) -> Array:
+    """The solution a for R̄ = 0."""
+    xp = backend.xp
+    width = spokes.shape[1]
+    identity = xp.eye(width + 1, dtype=spokes.dtype, device=backend.device)
+    gram = backend.matmul(spokes, xp.matrix_transpose(spokes))
+    gram = xp.where(used[:, :, None], gram, identity[:width, :width])
+    zero = xp.zeros_like(lengths[:, :1])
+    top = xp.concat([gram, backend.cast(used, gram.dtype)[..., None]], axis=2)
+    system = xp.concat([top, xp.concat([lengths, zero], axis=1)[:, None, :]], axis=1)
+    ridge = (
+        _RIDGE
+        * backend.eps(gram.dtype)
+        * backend.cast(backend.arange(width + 1) < width, gram.dtype)
+    )
+    damped = system + ridge * identity
+    right = xp.concat([backend.matvec(spokes, pull), zero], axis=1)
+    solution = backend.solve(damped, right)
+    solution = solution + backend.solve(damped, right - backend.matvec(system, solution))
+    return xp.where(used, solution[:, :width], 0.0)

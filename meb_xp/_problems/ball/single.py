@@ -1,0 +1,124 @@
+"""One ball by the working set: scans on the source's device, small sets on the host."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._array import HOST
+from ..._checks import too_far_apart
+from ..._points import measure
+from ..._points.source import Source
+from ..._rounding import host_norm, round_down, round_up
+from ..._solvers import dense
+from ..._solvers.stopping import Bracket
+from ..._solvers.subproblem import EPS, Solution, Subproblem, one_group
+from ..._solvers.working_set import WorkingSet
+from . import certificate
+
+# Newton's method on the radius of a ball of balls takes about five steps.
+_NEWTON_STEPS = 30
+
+
+class BallSearch:
+    """The state of one problem. `center`, `upper`, `lower` and `proof` are the best so far."""
+
+    def __init__(
+        self, source: Source, start: np.ndarray | None = None, known: Sequence[np.ndarray] = ()
+    ) -> None:
+        """`start` is a center to begin from, and `known` the indices and weights that gave it."""
+        self.source = source
+        self.dtype = source.backend.host_dtype(source.dtype)
+        guess = source.guess_center() if start is None else start
+        self.center = guess.astype(self.dtype).astype(np.float64)
+        self._scan_at(self.center, len(known[0]) if known else 0)
+        self.lower, self.upper, self._slack = 0.0, self._outward(self._scan.peak), 0.0
+        self.working = self.proof = self._first_set(known)
+        self._solved = False
+        if start is not None:
+            self.improve()
+
+    def _scan_at(self, center: np.ndarray, support: int) -> None:
+        self._scan = self.source.farthest(center, self.source.appetite(support))
+        self._scanned = center
+
+    def _first_set(self, known: Sequence[np.ndarray]) -> WorkingSet:
+        scan = self._scan
+        weights = np.zeros(len(scan.indices))
+        if known:
+            _, here, there = np.intersect1d(scan.indices, known[0], return_indices=True)
+            weights[here] = known[1][there]
+        if not weights.any():
+            # The farthest point, and the one farthest from that.
+            first = int(scan.values.argmax())
+            weights[first] = 1.0
+            weights[scan.rows.reach(scan.rows.point(first), scan.radii).argmax()] += 1.0
+        return WorkingSet(scan, weights / weights.sum())
+
+    def _outward(self, radius: float) -> float:
+        return float(round_up(HOST, np.float64(radius), self.dtype))
+
+    def examine(self) -> Bracket:
+        support = self.working.support()
+        rows = support.points.rows
+        origin = rows.origin_near(rows.point(int(support.weights.argmax())))
+        moments = rows.moments(support.weights, origin)
+        center, rounding = measure.place(HOST, origin, moments.mean * moments.scale, self.dtype)
+        # The bound is for the weights as the result will hold them.
+        weights = support.weights.astype(self.dtype)
+        moments = rows.moments(weights, rows.origin_near(center))
+        bound = certificate.lower_bound(HOST, moments, weights, support.points.radii)
+        lower = float(round_down(HOST, bound, self.dtype))
+        if not math.isfinite(lower + rounding):
+            raise too_far_apart()
+        if self._solved:
+            upper = self._outward(self._reach(center, lower, len(weights)))
+            if upper <= self.upper:
+                self.center, self.upper = center, upper
+            self._slack = rounding + certificate.rounding_floor(HOST, moments, self.dtype) * lower
+            if self.upper == math.inf:
+                raise too_far_apart()
+        if lower >= self.lower or self.upper - lower <= self._slack:
+            self.lower, self.proof = lower, support._replace(weights=weights)
+        self.working = support
+        return Bracket(self.lower, self.upper, self._slack)
+
+    def _reach(self, center: np.ndarray, lower: float, support: int) -> float:
+        """How far the points reach from `center`, with no scan if the last one settles it."""
+        moved = host_norm(center - self._scanned) * (1 + (len(center) + 4) * EPS)
+        if (self._scan.rest + moved) * (1 + 2 * EPS) <= lower:
+            return float(self._scan.rows.reach(center, self._scan.radii).max())
+        self._scan_at(center, support)
+        return self._scan.peak
+
+    def improve(self) -> None:
+        points, weights = self.working.support().extended(self._scan)
+        radii = points.radii
+        # Seen from the largest ball, the small distances to its surface keep their digits.
+        anchor = int(weights.argmax() if radii is None else radii.argmax())
+        groups = one_group(len(weights))
+        origin = points.rows.origin_near(points.rows.point(anchor))
+        gram, squares, unit = points.rows.frame(origin[None], groups)
+        bearing = weights.nonzero()[0]
+        solution = Solution(weights, gram.embed(bearing, weights[bearing]))
+        if radii is None:
+            solution = dense.solve(Subproblem(gram, squares, groups), solution)
+        else:
+            shortfalls = certificate.shortfalls(HOST, radii, unit, 1 + 2 * squares.max() ** 0.5)
+            solution = _grow(Subproblem(gram, squares, groups), solution, shortfalls)
+        self.working = WorkingSet(points, solution.weights / solution.weights.sum())
+        self._solved = True
+
+
+def _grow(centers: Subproblem, solution: Solution, shortfalls: np.ndarray) -> Solution:
+    """The ball of balls, from the subproblem of their centers."""
+    growth = -math.inf
+    for _ in range(_NEWTON_STEPS):
+        variance = solution.weights @ centers.linear - solution.center @ solution.center
+        following = float(certificate.growth(HOST, solution.weights, variance, shortfalls))
+        if following <= growth * (1 + 2 * EPS):
+            break
+        growth = following
+        linear = centers.linear - (growth + shortfalls) ** 2
+        solution = dense.solve(centers._replace(linear=linear), solution)
+    return solution

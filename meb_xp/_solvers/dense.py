@@ -1,0 +1,43 @@
+"""Solve a subproblem to rounding, by whichever method suits it."""
+
+import math
+
+import numpy as np
+
+from . import interior_point
+from .pivoting import NOISE, pivot
+from .subproblem import EPS, Solution, Subproblem
+from .thinning import thin
+
+# Pivots that finish after the interior-point method may cost this many times as much as it did.
+# Whatever is left then goes to the next round of the working set.
+_FINISH = 8
+# A support this near a full basis gains one point a pivot, as a linear program does.
+_CROWDED = 0.8
+_SMALL_BASIS = 24
+
+
+def solve(problem: Subproblem, start: Solution) -> Solution:
+    """The optimum from a feasible start, with exact zeros off its support."""
+    budget = interior_point.cost(problem)
+    basis = problem.basis_size
+    crowded = _SMALL_BASIS < basis < len(start.weights) and (
+        np.count_nonzero(start.weights) > _CROWDED * basis
+    )
+    # Pivot for as long as the other method would take: at worst that doubles the cost.
+    solution, optimal = pivot(problem, start, budget / 8 if crowded else budget)
+    if not optimal:
+        guess = thin(problem, interior_point.find_support(problem, solution))
+        guess, optimal = pivot(problem, guess, _FINISH * budget)
+        if optimal or _gain(problem, solution, guess) > 0:
+            solution = guess
+    solution = thin(problem, solution)
+    if problem.cap == math.inf:
+        # A point on the boundary that bears no weight may be left with a rounding's worth.
+        solution.weights[solution.weights < NOISE * EPS * solution.weights.max()] = 0.0
+    return solution
+
+
+def _gain(problem: Subproblem, old: Solution, new: Solution) -> float:
+    # A quadratic changes by the step times the gradient at its midpoint.
+    return float((new.weights - old.weights) @ problem.scores((old.center + new.center) / 2))

@@ -1,0 +1,43 @@
+"""Carathéodory's reduction: the same center from at most as many points as a basis has."""
+
+import math
+
+import numpy as np
+
+from .subproblem import Solution, Subproblem
+
+# Points removed for each factorisation. Elimination costs the square of this.
+_BATCH = 96
+
+
+def thin(problem: Subproblem, solution: Solution) -> Solution:
+    """Move weight along affine dependencies, never downhill, until none is left."""
+    basis = problem.basis_size
+    if problem.cap < math.inf or np.count_nonzero(solution.weights) <= basis:
+        return solution
+    weights = solution.weights.copy()
+    for _ in range(len(weights)):
+        chosen = np.flatnonzero(weights)[: basis + _BATCH]
+        if len(chosen) <= basis:
+            break
+        rows = problem.gram.coordinates(chosen)
+        lifted = np.concatenate([rows, problem.groups[:, chosen].T], axis=1)
+        # These are dependencies whatever the rank is, so no threshold has to decide it.
+        dependencies = np.linalg.qr(lifted, mode="complete").Q[:, basis:].T.copy()
+        weights[chosen] = _eliminate(dependencies, weights[chosen], problem.linear[chosen])
+    return solution.moved_to(problem.gram, weights)
+
+
+def _eliminate(dependencies: np.ndarray, weights: np.ndarray, linear: np.ndarray) -> np.ndarray:
+    for position, dependency in enumerate(dependencies):
+        direction = dependency if dependency @ linear >= 0 else -dependency
+        room = np.where(direction < 0, weights / -direction, math.inf)
+        leaving = int(room.argmin())
+        if room[leaving] == math.inf:
+            break
+        weights = np.maximum(weights + room[leaving] * direction, 0.0)
+        weights[leaving] = 0.0
+        later = dependencies[position + 1 :]
+        later -= np.outer(later[:, leaving] / direction[leaving], direction)
+        later[:, leaving] = 0.0
+    return weights

@@ -1,0 +1,58 @@
+"""The working-set solver for one problem.
+
+Few points bear weight. A round scans all points for the worst, adds them to those that bear
+weight, and solves that small set exactly. Each scan certifies the answer before it.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._points.source import Scan
+from .stopping import Bracket, Monitor
+
+
+class WorkingSet(NamedTuple):
+    """Some points on the host, and their weights."""
+
+    points: Scan
+    weights: np.ndarray
+
+    def support(self) -> "WorkingSet":
+        bearing = self.weights.nonzero()[0]
+        return WorkingSet(self.points.take(bearing), self.weights[bearing])
+
+    def extended(self, scan: Scan) -> "WorkingSet":
+        """This set, and the scan's other points with no weight."""
+        fresh = scan.beyond(self.points)
+        weights = np.concatenate([self.weights, np.zeros(len(fresh.indices))])
+        return WorkingSet(self.points.join([fresh]), weights)
+
+    def sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The indices in rising order, and their weights."""
+        order = self.points.indices.argsort()
+        return self.points.indices[order], self.weights[order]
+
+
+class Problem(Protocol):
+    def examine(self) -> Bracket:
+        """Scan at the current weights, keep the best answer so far, and return its bracket."""
+
+    def improve(self) -> None:
+        """Solve the subproblem on the support and the worst points of the last scan."""
+
+
+def solve(problems: Sequence[Problem], monitor: Monitor) -> None:
+    """Solve independent problems side by side, each for as long as it needs."""
+    monitor.follow(_rounds(problems, monitor))
+
+
+def _rounds(problems: Sequence[Problem], monitor: Monitor) -> Iterator[Bracket]:
+    brackets = np.zeros((len(problems), 3))
+    for iteration in range(monitor.max_iter):
+        for index in monitor.active.nonzero()[0]:
+            if iteration:
+                problems[index].improve()
+            brackets[index] = problems[index].examine()
+        yield Bracket(*brackets.T)

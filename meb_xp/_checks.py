@@ -42,10 +42,16 @@ def per_point(value: Any, name: str, backend: Backend, shape: tuple[int, ...]) -
     return backend.xp.broadcast_to(array, shape)
 
 
-def as_mask(value: Any, backend: Backend, shape: tuple[int, ...]) -> Array:
+def as_flags(value: Any, backend: Backend, shape: tuple[int, ...]) -> Array:
     mask = per_point(value, "mask", backend, shape)
     if not backend.is_kind(mask.dtype, "bool"):
         raise TypeError(f"mask must be boolean, true where a point counts; got dtype {mask.dtype}")
+    return mask
+
+
+def as_mask(value: Any, backend: Backend, shape: tuple[int, ...]) -> Array:
+    """A mask that leaves each set a point."""
+    mask = as_flags(value, backend, shape)
     empty = first_true(~backend.xp.any(mask, axis=-1))
     if empty is not None:
         which = f" of {name_set(empty)}" if empty else ""
@@ -60,18 +66,8 @@ def as_radii(value: Any, backend: Backend, shape: tuple[int, ...], mask: Array |
     index = first_true(bad if mask is None else bad & mask)
     if index is not None:
         found = float(backend.detach(floats)[index])
-        raise ValueError(f"radii must be finite and not negative, got {found} in {name_row(index)}")
+        raise RowError(f"radii must be finite and not negative, got {found}", index)
     return radii
-
-
-def as_queries(value: Any, center: Array) -> tuple[Array, bool]:
-    """Points (..., m, d) to test against a result's center, and whether they were one (d,)."""
-    points = as_array(value, "points", like=backend_of(center))
-    have, want = tuple(points.shape), tuple(center.shape)
-    pairs = zip(reversed(have[:-2]), reversed(want[:-1]), strict=False)
-    if have[-1:] != want[-1:] or any(a != b and 1 not in (a, b) for a, b in pairs):
-        raise ValueError(f"points of shape {have} do not fit a center of shape {want}")
-    return (points[None, :], True) if len(have) == 1 else (points, False)
 
 
 def first_true(flags: Array) -> tuple[int, ...] | None:
@@ -88,19 +84,19 @@ def name_set(index: tuple[int, ...]) -> str:
     return f"set {index[0] if len(index) == 1 else index}"
 
 
-def name_row(index: tuple[int, ...]) -> str:
-    return f"row {index[-1]}" + (f" of {name_set(index[:-1])}" if len(index) > 1 else "")
+class RowError(ValueError):
+    """A fault at an index, which a caller that holds only a part of the points can correct."""
 
-
-class NonFiniteError(ValueError):
-    """NaN or inf at an index, which a caller that holds only a part of the points can correct."""
-
-    def __init__(self, name: str, kind: str, index: tuple[int, ...]) -> None:
-        super().__init__(name, kind, index)
-        self.name, self.kind, self.index = name, kind, index
+    def __init__(self, fault: str, index: tuple[int, ...]) -> None:
+        super().__init__(fault, index)
+        self.fault, self.index = fault, index
 
     def __str__(self) -> str:
-        return f"{self.name} has {self.kind} in {name_row(self.index)}"
+        where = f" of {name_set(self.index[:-1])}" if len(self.index) > 1 else ""
+        return f"{self.fault} in row {self.index[-1]}{where}"
+
+    def shifted(self, rows: int) -> "RowError":
+        return RowError(self.fault, (self.index[0] + rows, *self.index[1:]))
 
 
 def check_finite(points: Array, name: str, mask: Array | None = None) -> None:
@@ -115,7 +111,7 @@ def check_finite(points: Array, name: str, mask: Array | None = None) -> None:
         index = first_true(bad if mask is None else bad & mask[part])
         if index is not None:
             kind = "NaN" if bool(xp.any(xp.isnan(block[(*index, ...)]))) else "inf"
-            raise NonFiniteError(name, kind, (start + index[0], *index[1:]))
+            raise RowError(f"{name} has {kind}", index).shifted(start)
 
 
 def too_far_apart(name: str = "points") -> ValueError:

@@ -1,6 +1,18 @@
 """The array layer: the only code that asks which library or device it has."""
 
 from .backend import Array, Backend, DType, Pullback
-from .dispatch import HOST, as_array, backend_of
+from .dispatch import HOST, as_array, backend_of, is_array, is_dask, is_mapped, is_sparse
 
-__all__ = ["HOST", "Array", "Backend", "DType", "Pullback", "as_array", "backend_of"]
+__all__ = [
+    "HOST",
+    "Array",
+    "Backend",
+    "DType",
+    "Pullback",
+    "as_array",
+    "backend_of",
+    "is_array",
+    "is_dask",
+    "is_mapped",
+    "is_sparse",
+]

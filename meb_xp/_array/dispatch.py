@@ -1,5 +1,7 @@
 """Recognise what the caller passed."""
 
+import mmap
+import sys
 from typing import Any
 
 import array_api_compat as compat
@@ -25,13 +27,35 @@ def backend_of(array: Array) -> Backend:
         from .cupy_backend import CuPyBackend
 
         return CuPyBackend(array.device)
-    xp, device = compat.array_namespace(array), compat.device(array)
     if not hasattr(array, "__dlpack_device__") or array.__dlpack_device__()[0] != _DLPACK_CPU:
         raise TypeError(
             f"{_type_name(array)} is not supported here; pass a NumPy, PyTorch or CuPy array"
         )
+    xp, device = compat.array_namespace(array), compat.device(array)
     has_float64 = "float64" in xp.__array_namespace_info__().dtypes(device=device)
     return Backend(xp, device, on_cpu=True, has_float64=has_float64)
+
+
+def is_array(value: Any) -> bool:
+    return bool(compat.is_array_api_obj(value))
+
+
+def is_sparse(value: Any) -> bool:
+    module = sys.modules.get("scipy.sparse")
+    return module is not None and bool(module.issparse(value))
+
+
+def is_dask(value: Any) -> bool:
+    return bool(compat.is_dask_array(value))
+
+
+def is_mapped(array: Array) -> bool:
+    """Whether an array is a view of a memory map."""
+    for _ in range(8):  # NumPy collapses chains of views, except where the class changes.
+        array = getattr(array, "base", None)
+        if isinstance(array, mmap.mmap):
+            return True
+    return False
 
 
 def as_array(value: Any, name: str, *, like: Backend | None = None) -> Array:
@@ -62,6 +86,10 @@ def as_array(value: Any, name: str, *, like: Backend | None = None) -> Array:
 def _as_host_array(value: Any, name: str) -> np.ndarray:
     if type(value) is np.ndarray and value.dtype.kind in "fiub" and value.itemsize <= 8:
         return value
+    if is_sparse(value):
+        raise TypeError(f"{name} cannot be a sparse matrix here; pass a dense array")
+    if type(value).__module__.startswith("dask"):
+        raise TypeError(f"{name} is a Dask collection; pass its to_dask_array(), or compute() it")
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them, or leave their rows out")
     try:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._array import Array, backend_of
+from .._array import Array, Backend, DType, backend_of
 
 
 class Weights(NamedTuple):
@@ -11,6 +11,12 @@ class Weights(NamedTuple):
     indices: Array | None
     values: Array
     size: int
+
+    def upload(self, backend: Backend, dtype: DType) -> "Weights":
+        """Weights from the host, on `backend`."""
+        return Weights(
+            backend.from_host(self.indices), backend.from_host(self.values, dtype), self.size
+        )
 
     def dense(self) -> Array:
         if self.indices is None:
@@ -29,3 +35,14 @@ class Weights(NamedTuple):
             if self.indices is None:
                 return bearing
             return backend.xp.sort(backend.take(self.indices, bearing))
+
+
+def scatter_rows(slots: Array, rows: Array, size: int) -> Array:
+    """Zeros (B, size, d) with `rows` (B, s, d) added at `slots` (B, s)."""
+    backend = backend_of(rows)
+    xp = backend.xp
+    count, width, dimension = rows.shape
+    places = slots[..., None] * dimension + backend.arange(dimension)
+    flat = (count, width * dimension)
+    dense = backend.scatter(xp.reshape(places, flat), xp.reshape(rows, flat), size * dimension)
+    return xp.reshape(dense, (count, size, dimension))

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from .._array import Array, Backend
-from .pivoting import NOISE, RIDGE
+from .pivoting import RIDGE, noise_roundings
 
 # Off the CPU, asking whether all problems are done costs a wait, so it happens this seldom.
 _DEVICE_CHECK = 8
@@ -61,9 +61,11 @@ def pivot(
         sizes = xp.abs(backend.gather(linear, slots))
         sizes = sizes + 2 * lengths * (xp.sqrt(backend.dots(center, center))[:, None] + eps)
         sizes = xp.where(used | opening, sizes, 0.0)
-        # In float32 the default tolerance is under a hundred roundings, so fewer count as noise.
-        roundings = NOISE if rows.dtype == xp.float64 else 2
-        noise = roundings * eps * (sizes + backend.dots(weights, sizes)[:, None])
+        noise = (
+            noise_roundings(backend, rows.dtype)
+            * eps
+            * (sizes + backend.dots(weights, sizes)[:, None])
+        )
         entering = opening & (violation > noise) & ~known & settled[:, None]
         free = used | entering
 

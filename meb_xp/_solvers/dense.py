@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from . import interior_point
+from . import blocks, interior_point
 from .pivoting import NOISE, pivot
 from .subproblem import EPS, Solution, Subproblem
 from .thinning import thin
@@ -15,10 +15,18 @@ _FINISH = 8
 # A support this near a full basis gains one point a pivot, as a linear program does.
 _CROWDED = 0.8
 _SMALL_BASIS = 24
+# Linear systems beyond this order cost more than sweeps over blocks do.
+_LARGEST_ORDER = 2100
 
 
-def solve(problem: Subproblem, start: Solution) -> Solution:
-    """The optimum from a feasible start, with exact zeros off its support."""
+def solve(problem: Subproblem, start: Solution, *, prune: bool = True) -> Solution:
+    """The optimum from a feasible start, with exact zeros off its support.
+
+    A point on the boundary that bears no weight may be left with a rounding's worth. `prune`
+    removes that, which suits vectors of like length.
+    """
+    if min(len(start.weights), problem.basis_size) > _LARGEST_ORDER:
+        return blocks.ascend(problem, start, solve)
     budget = interior_point.cost(problem)
     basis = problem.basis_size
     crowded = _SMALL_BASIS < basis < len(start.weights) and (
@@ -32,8 +40,7 @@ def solve(problem: Subproblem, start: Solution) -> Solution:
         if optimal or _gain(problem, solution, guess) > 0:
             solution = guess
     solution = thin(problem, solution)
-    if problem.cap == math.inf:
-        # A point on the boundary that bears no weight may be left with a rounding's worth.
+    if prune and problem.cap == math.inf:
         solution.weights[solution.weights < NOISE * EPS * solution.weights.max()] = 0.0
     return solution
 

@@ -18,6 +18,8 @@ from .batch import Stacked, fetch
 from .domain import Domain
 from .stopping import Bracket, Monitor
 
+#: Products are updated by increments. This many roundings cover their drift.
+DRIFT = 32
 # L falls by this factor after an accepted step, and doubles after a refused one. That makes
 # about 1.5 trials a step.
 _RELAX = 0.7

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from .._array import Backend, DType
 from .subproblem import EPS, Solution, Subproblem, solve_cost
 
 #: Violations below this many roundings of a score are noise.
@@ -16,6 +17,11 @@ NOISE = 16
 #: along the dependency, up to a bound, in place of a singular matrix. The ridge weighs only the
 #: step, so it does not move the optimum.
 RIDGE = 4
+
+
+def noise_roundings(backend: Backend, dtype: DType) -> int:
+    """`NOISE` for a dtype. In float32 the default tolerance is under a hundred roundings."""
+    return NOISE if dtype == backend.xp.float64 else 2
 
 
 def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution, bool]:

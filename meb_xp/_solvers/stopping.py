@@ -56,14 +56,22 @@ class Options:
 class Monitor:
     """Follows the brackets of a batch of problems, on the host, and says when to stop.
 
-    Its arrays are flat, with one entry a problem.
+    Its arrays are flat, with one entry a problem. The quantity that the caller sees is `scale`
+    times the one bracketed, and `rtol` replaces the dtype's default.
     """
 
     def __init__(
-        self, options: Options, backend: Backend, dtype: DType, shape: tuple[int, ...] = ()
+        self,
+        options: Options,
+        backend: Backend,
+        dtype: DType,
+        shape: tuple[int, ...] = (),
+        *,
+        scale: float = 1.0,
+        rtol: float | None = None,
     ) -> None:
-        self.options, self.backend, self.shape = options, backend, shape
-        default = 1e-10 if dtype == backend.xp.float64 else 1e-5
+        self.options, self.backend, self.shape, self._scale = options, backend, shape, scale
+        default = rtol or (1e-10 if dtype == backend.xp.float64 else 1e-5)
         default = 1e-4 if options.first_order else default
         self.rtol = default if options.rtol is None else float(options.rtol)
         self.max_iter = options.max_iter or _MAX_ITER[options.method]
@@ -108,10 +116,11 @@ class Monitor:
         self.converged &= self.upper - self.lower <= self._tolerance() + bracket.slack
 
     def _tolerance(self) -> np.ndarray:
-        return float(self.options.atol) + self.rtol * self.lower
+        return float(self.options.atol) / self._scale + self.rtol * self.lower
 
     def _show(self, values: np.ndarray) -> Any:
-        return values.reshape(self.shape).copy() if self.shape else float(values[0])
+        values = self._scale * values
+        return values.reshape(self.shape) if self.shape else float(values[0])
 
     def finish(self, quantity: str) -> tuple[Array | bool, Array | int]:
         """`converged` and `n_iter` for the result, with one warning if any problem fell short."""
@@ -124,7 +133,7 @@ class Monitor:
 
     def _complaint(self, quantity: str) -> str:
         worst = int(np.argmax(np.where(self.converged, -np.inf, self.upper - self.lower)))
-        lower, upper = self.lower[worst], self.upper[worst]
+        lower, upper = self._scale * self.lower[worst], self._scale * self.upper[worst]
         if self.n_iter[worst] >= self.max_iter:
             cause, remedy = f"reached max_iter={self.max_iter}", "Raise max_iter or rtol"
             remedy += ', or use method="auto"' if self.options.first_order else ""

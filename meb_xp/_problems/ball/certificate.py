@@ -10,7 +10,7 @@ An enclosing ball has ‖xᵢ − c‖ ≤ R − rᵢ, so R ≥ r̄ + √(Var(x)
 from ..._array import Array, Backend, DType
 from ..._points import measure
 from ..._rounding import folded_sum, norms, squared_norms, subnormal_step
-from ..._solvers.pivoting import NOISE
+from ..._solvers.pivoting import noise_roundings
 
 
 def lower_bound(
@@ -38,7 +38,7 @@ def lower_bound(
 def rounding_floor(backend: Backend, moments: measure.Moments, dtype: DType) -> float:
     """The relative gap that the bounds' rounding and the solver's noise may leave."""
     wide = moments.square.dtype
-    noise = NOISE if wide == backend.xp.float64 else 2
+    noise = noise_roundings(backend, wide)
     return 4 * moments.error + 16 * noise * backend.eps(wide) + 2 * backend.eps(dtype)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._array import Array, backend_of
 from ..._checks import as_mask, as_points, as_radii
-from ..._points.opening import open_array, open_foreign
+from ..._points.opening import open_foreign, open_hull
 from ..._points.stack import Stack
 from ..._solvers.stopping import Callback, Options
 from .gradient import ball_pullback
@@ -81,7 +81,7 @@ def enclosing_ball(
     with backend.guard():
         fixed, fixed_radii = backend.detach(array), None if radii is None else backend.detach(radii)
         if array.ndim == 2 and not options.first_order:
-            source = open_array(fixed, mask=mask, radii=fixed_radii)
+            source = open_hull(fixed, mask=mask, radii=fixed_radii)
             ball = solve_source(source, options, init)
         else:
             ball = solve_stack(Stack(fixed, mask=mask, radii=fixed_radii), options, init)

@@ -8,9 +8,10 @@ On the support, with yᵢ = xᵢ − c and ρᵢ = R − rᵢ, the conditions ar
 With c̄ = 0 the solution is a = R̄u/(ρ·u), which needs no solve.
 """
 
-from ..._array import Array, Backend, backend_of
+from ..._array import Array, Backend
 from ..._points import measure
 from ..._points.stack import Stack
+from ..weights import scatter_rows
 
 # Roundings added to the diagonal. Where the support is affinely dependent the center has no
 # derivative, and this picks a finite one. One refinement removes its effect elsewhere.
@@ -63,17 +64,6 @@ def ball_pullback(
         return gradient, None
     grown = backend.cast(shares * lengths, backend.float_dtype(radii.dtype))
     return gradient, xp.reshape(backend.scatter(slots, grown, stack.size), radii.shape)
-
-
-def scatter_rows(slots: Array, rows: Array, size: int) -> Array:
-    """Zeros (B, size, d) with `rows` (B, s, d) added at `slots` (B, s)."""
-    backend = backend_of(rows)
-    xp = backend.xp
-    count, width, dimension = rows.shape
-    places = slots[..., None] * dimension + backend.arange(dimension)
-    flat = (count, width * dimension)
-    dense = backend.scatter(xp.reshape(places, flat), xp.reshape(rows, flat), size * dimension)
-    return xp.reshape(dense, (count, size, dimension))
 
 
 def _center_shares(

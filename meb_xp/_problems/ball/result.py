@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from ..._array import Array
-from ..._points.opening import distances_from
+from ..._points.queries import within
 from ..._result import Result
 from ..weights import Weights
 
@@ -56,4 +56,4 @@ class Ball(Result):
 
         It is true for every point that the ball was built on, and false for NaN.
         """
-        return distances_from(points, self.center, within=self.radius)
+        return within(points, self.center, self.radius)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._array import Array, backend_of
-from ..._checks import NonFiniteError
+from ..._checks import RowError
 from ..._points import measure
 from ..._points.source import Source
 from ..._points.stack import Stack
@@ -28,7 +28,6 @@ def solve_source(source: Source, options: Options, init: Ball | None) -> Ball:
     monitor = Monitor(options, backend, source.dtype)
     search = BallSearch(source, *_warm_starts(init, 1)[0])
     working_set.solve([search], monitor)
-    indices, weights = search.proof.sorted()
 
     def upload(values: object) -> Array:
         return backend.publish(backend.from_host(values, source.dtype))
@@ -38,7 +37,7 @@ def solve_source(source: Source, options: Options, init: Ball | None) -> Ball:
         upload(search.upper),
         upload(search.lower),
         *monitor.finish("radius"),
-        (backend.from_host(indices), upload(weights), source.size),
+        Weights(*search.proof.sorted(), source.size).upload(backend, source.dtype)[:],
     )
 
 
@@ -74,7 +73,7 @@ def _one_by_one(stack: Stack, monitor: Monitor, init: Ball | None) -> batch.Stat
     try:
         starts = enumerate(_warm_starts(init, stack.count))
         searches = [BallSearch(stack.member(index), *start) for index, start in starts]
-    except NonFiniteError:
+    except RowError:
         raise stack.fault() from None
     working_set.solve(searches, monitor)
     supports = [search.proof.sorted() for search in searches]

@@ -9,12 +9,9 @@ from ..._rounding import round_down, round_up
 from ..._solvers import batch_pivoting
 from ..._solvers.batch import State, choose
 from ..._solvers.domain import Domain
-from ..._solvers.excessive_gap import Iterate, Operator, Point, RowOperator
+from ..._solvers.excessive_gap import DRIFT, Iterate, Operator, Point, RowOperator
 from ..._solvers.stopping import Bracket
 from . import certificate
-
-# Excessive gap updates its products by increments. This many roundings cover their drift.
-_DRIFT = 32
 
 
 def _certify(stack: Stack, chunk: Chunk, origin: Array, shift: Array, support: State) -> State:
@@ -124,7 +121,7 @@ class SmoothBall:
         self._answer = {"center": center, "upper": upper}
         weights = backend.cast(backend.arange(stack.size) == chunk.anchor, backend.wide)
         self._proof = {"weights": weights, "lower": xp.zeros_like(upper)}
-        self._drift = _DRIFT * backend.eps(backend.wide)
+        self._drift = DRIFT * backend.eps(backend.wide)
 
     def fault(self) -> ValueError:
         return self.stack.fault()

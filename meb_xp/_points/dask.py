@@ -1,0 +1,94 @@
+"""Points in a Dask array. A scan is one task graph that returns only its candidates."""
+
+import math
+from typing import Any, NamedTuple
+
+import dask
+import dask.array
+import numpy as np
+
+from .._array import Backend, backend_of
+from .._checks import as_points, check_shape
+from .array import appetite
+from .shards import Report, Shard, merge
+from .source import Scan
+
+# Reports meet in a tree with this many branches, so the client gets one however many chunks exist.
+_FAN_IN = 16
+
+
+class _Block(NamedTuple):
+    """The pieces of one block of rows, as delayed values."""
+
+    columns: list[Any]
+    mask: Any
+    radii: Any
+
+
+class DaskPoints:
+    def __init__(self, array: dask.array.Array, *, mask: Any = None, radii: Any = None) -> None:
+        if array.ndim > 2:
+            raise ValueError(f"points must have shape (n, d) as a Dask array, got {array.shape}")
+        check_shape(array.shape, "points")
+        if math.isnan(array.shape[1]):
+            raise ValueError("points has an unknown number of columns; call compute_chunk_sizes()")
+        # The array's empty prototype tells the library and dtype of its chunks.
+        prototype = array._meta
+        self.backend: Backend = backend_of(prototype)
+        as_points(self.backend.xp.zeros_like(prototype, shape=(1, 1)))
+        self.dtype = self.backend.float_dtype(array.dtype)
+        self.size, self.dimension = 0, int(array.shape[1])
+        self._itemsize = array.dtype.itemsize
+        rows = array.to_delayed()
+        extras = (
+            _per_block(value, name, array) for name, value in (("mask", mask), ("radii", radii))
+        )
+        self._blocks = [
+            _Block(list(row), *parts) for row, *parts in zip(rows, *extras, strict=True)
+        ]
+
+    def appetite(self, support: int) -> int:
+        # A scan costs far more here than its candidates do, so their memory does not limit them.
+        return appetite(support, max(self.size, 2**19), self.dimension, self._itemsize, near=True)
+
+    def _run(self, blocks: list[_Block], task: Any, count: int, *arguments: Any) -> Report:
+        reports = [dask.delayed(_visit)(task, *block, *arguments) for block in blocks]
+        for _ in range(math.ceil(math.log(len(reports), _FAN_IN)) + 1):
+            starts = range(0, len(reports), _FAN_IN)
+            if len(reports) > 1:
+                reports = [dask.delayed(merge)(reports[s : s + _FAN_IN], count) for s in starts]
+        return dask.compute(reports[0])[0]
+
+    def guess_center(self) -> np.ndarray:
+        report = self._run(self._blocks[:1], Shard.guess, 0)
+        if report.fault is None and report.guess is None:  # The first block has no point.
+            report = self._run(self._blocks, Shard.guess, 0)
+        return report.checked().guess
+
+    def farthest(self, center: np.ndarray, count: int) -> Scan:
+        # One task holds the center, and not one copy for each block.
+        report = self._run(self._blocks, Shard.scan, count, dask.delayed(center), count).checked()
+        self.size = report.size
+        assert report.scan is not None
+        return report.scan
+
+
+def _visit(task: Any, columns: list[Any], mask: Any, radii: Any, *arguments: Any) -> Report:
+    xp = backend_of(columns[0]).xp
+    points = columns[0] if len(columns) == 1 else xp.concat(columns, axis=1)
+    return task(Shard(points, mask, radii), *arguments)
+
+
+def _per_block(value: Any, name: str, array: dask.array.Array) -> list[Any]:
+    """One value for each point, cut as the rows are."""
+    if value is None:
+        return [None] * array.numblocks[0]
+    value = dask.array.asarray(value)
+    if not math.isnan(array.shape[0]) and value.shape in ((), array.shape[:1]):
+        value = dask.array.broadcast_to(value, array.shape[:1]).rechunk(array.chunks[:1])
+    elif not (math.isnan(array.shape[0]) and value.numblocks == array.numblocks[:1]):
+        raise ValueError(
+            f"{name} must have one entry for each point, shape {array.shape[:1]}, got "
+            f"{value.shape}; with unknown row counts it must be chunked as the rows are"
+        )
+    return list(value.to_delayed())

@@ -1,0 +1,140 @@
+"""Check a shape, and work out once what its certificates need. All of it is small, and on the host.
+
+With aᵢ = normalᵢ/offsetᵢ the shape is {x : aᵢ·x ≤ 1}. Weights u ≥ 0 are *balanced* if Σ uᵢaᵢ = 0.
+A shape with no balanced weights can slide away from all its faces, and so shrink without limit.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._array import HOST, as_array, backend_of
+from ..._checks import check_finite, first_true
+from ..._rounding import norms
+from ..._solvers import dense
+from ..._solvers.subproblem import EPS, RowGram, Solution, Subproblem, one_group
+
+# Balanced weights may be this much more uneven than the faces' lengths explain.
+_UNEVENNESS = 1e13
+
+
+class Faces(NamedTuple):
+    #: The aᵢ (m, d).
+    scaled: np.ndarray
+    #: A basis (d, r) of the directions that any face sees, such that `rows` is orthogonal.
+    basis: np.ndarray
+    #: The aᵢ in that basis (m, r), at about unit length.
+    rows: np.ndarray
+    #: Balanced weights (m,), positive on every face that any balanced weights use.
+    balance: np.ndarray
+    #: A matrix (m, d) that turns the imbalance Σ uᵢaᵢ into the part of u that causes it.
+    correction: np.ndarray
+
+
+def read_shape(normals: Any, offsets: Any, dimension: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Normals and offsets in float64, and the precision that the normals came in."""
+    normals = as_array(normals, "normals")
+    home = backend_of(normals)
+    if normals.ndim != 2 or normals.shape[0] == 0:
+        raise ValueError(
+            f"normals must have shape (m, d), one row a face; got {tuple(normals.shape)}"
+        )
+    if normals.shape[1] != dimension:
+        raise ValueError(
+            f"normals have dimension {normals.shape[1]}, but points have dimension {dimension}"
+        )
+    eps = home.eps(home.float_dtype(normals.dtype))
+    normals, offsets = (
+        _on_host(normals),
+        _on_host(as_array(1.0 if offsets is None else offsets, "offsets")),
+    )
+    if offsets.shape not in ((), normals.shape[:1]):
+        raise ValueError(
+            f"offsets must have one entry for each face, shape {normals.shape[:1]}, got {offsets.shape}"
+        )
+    offsets = np.broadcast_to(offsets, normals.shape[:1]).copy()
+    check_finite(normals, "normals")
+    if (face := first_true(~((offsets > 0) & (offsets < math.inf)))) is not None:
+        raise ValueError(
+            f"offsets must be positive and finite, got {offsets[face]} for face {face[0]}; "
+            "move the shape so that its center lies strictly inside"
+        )
+    if (face := first_true(~normals.any(axis=1))) is not None:
+        raise ValueError(f"normals has only zeros in row {face[0]}, which is no face")
+    return normals, offsets, eps
+
+
+def _on_host(array: Any) -> np.ndarray:
+    home = backend_of(array)
+    with home.guard():
+        return home.to_host(home.cast(array, home.float_dtype(array.dtype))).astype(np.float64)
+
+
+def analyse(normals: np.ndarray, offsets: np.ndarray, eps: float) -> Faces:
+    scaled = normals / offsets[:, None]
+    lengths = norms(HOST, scaled)
+    if not (np.isfinite(lengths).all() and lengths.all()):
+        raise ValueError("normals / offsets overflows or underflows; rescale the shape")
+    basis = _whitening(scaled, scaled / lengths[:, None], eps)
+    basis *= math.sqrt(len(scaled) / basis.shape[1])
+    rows = scaled @ basis
+    # Unit rows in that basis depend neither on the axes' units nor on the faces' distances.
+    lengths = norms(HOST, rows)
+    directions = rows / lengths[:, None]
+    balance = _balance(directions, eps)
+    used = balance > 0
+    inner = _whitening(directions[used], directions[used], eps)
+    correction = np.zeros_like(scaled)
+    correction[used] = (directions[used] @ inner / lengths[used, None]) @ (basis @ inner).T
+    balance *= lengths.min() / lengths
+    return Faces(scaled, basis, rows, balance / balance.sum(), correction)
+
+
+def _whitening(scaled: np.ndarray, directions: np.ndarray, eps: float) -> np.ndarray:
+    """A basis T of the rows' span with `scaled`·T orthonormal.
+
+    A direction that the normals span only within their rounding is one that a slab or prism
+    leaves free.
+    """
+    columns = np.abs(directions).max(axis=0)
+    columns = np.where(columns > 4 * eps, columns, 1.0)
+    _, values, vectors = np.linalg.svd(directions / columns, full_matrices=False)
+    rank = np.count_nonzero(values > 4 * eps * math.sqrt(max(scaled.shape)) * values[0])
+    span = np.eye(rank)
+    if rank < scaled.shape[1]:
+        span = np.linalg.qr((vectors[:rank] * columns).T).Q
+    return span @ np.linalg.inv(np.linalg.qr(scaled @ span, mode="r"))
+
+
+def _balance(directions: np.ndarray, eps: float) -> np.ndarray:
+    """Balanced weights with the largest possible support.
+
+    Minimise ‖r‖, with r = Σ vᵢaᵢ, over v ≥ 1. At the optimum aᵢ·r ≥ 0 for all i, so balanced
+    weights cannot use a face with aᵢ·r > 0. Such faces go, until r is zero.
+    """
+    remaining = np.arange(len(directions))
+    for _ in range(len(directions)):
+        kept = directions[remaining]
+        rows = kept @ _whitening(kept, kept, eps)
+        # An idle point takes up the simplex's total, which leaves only v − 1 ≥ 0.
+        size = len(rows) + 1
+        gram = RowGram(np.concatenate([rows, np.zeros_like(rows[:1])]))
+        start = Solution(np.eye(1, size, size - 1)[0], rows.sum(axis=0) / _UNEVENNESS)
+        weights, residual = dense.solve(
+            Subproblem(gram, np.zeros(size), one_group(size)), start, prune=False
+        )
+        weights, residual = 1 + weights[:-1] * _UNEVENNESS, residual * _UNEVENNESS
+        length = np.linalg.norm(residual)
+        if length <= 64 * max(eps, len(rows) * EPS) * np.linalg.norm(weights):
+            balance = np.zeros(len(directions))
+            balance[remaining] = weights
+            return balance
+        leaning = rows @ residual
+        remaining = remaining[leaning < 1e-3 * leaning.max()]
+        if len(remaining) == 0:
+            break
+    raise ValueError(
+        "normals describe a shape that can shrink without limit: it is open toward one direction, "
+        "so sliding it that way holds any points. Add a face on that side"
+    )

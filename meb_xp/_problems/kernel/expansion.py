@@ -1,0 +1,80 @@
+"""Sums of kernel values with support points: what a fitted ball or classifier evaluates."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._array import Array, as_array, backend_of
+from ..._checks import per_point
+from ..._points.kernel_function import Kernel
+
+
+class Expansion:
+    """The functions Σᵢ coefficients[i, j]·k(·, xᵢ) over the points `rows`, at indices `support`.
+
+    For a precomputed kernel `rows` is the diagonal of the training matrix.
+    """
+
+    def __init__(
+        self, kernel: dict[str, Any], support: Array, rows: Array, coefficients: Array
+    ) -> None:
+        self.backend = backend_of(coefficients)
+        self._kernel, self._support, self._rows = Kernel(**kernel), support, rows
+        self._coefficients = self.backend.cast(coefficients, self.backend.wide)
+        self._precomputed = self._kernel.function == "precomputed"
+
+    def read(self, value: Any) -> Array:
+        """New points (m, d); or for a precomputed kernel, their values (m, n) with the old ones."""
+        points = self.backend.detach(as_array(value, "points", like=self.backend))
+        width = self._rows.shape[-1]
+        if points.ndim != 2 or points.shape[1] != width:
+            meaning = "kernel values with the training points" if self._precomputed else "points"
+            raise ValueError(
+                f"points must be {meaning}, of shape (m, {width}); got {tuple(points.shape)}"
+            )
+        return points
+
+    def values(self, points: Array) -> Array:
+        """Each function at each point, of shape (m, functions)."""
+        backend, kernel = self.backend, self._kernel
+        if points.shape[0] == 0:
+            return backend.full((0, self._coefficients.shape[1]), 0.0, backend.wide)
+        if self._precomputed:
+            columns = backend.cast(backend.xp.take(points, self._support, axis=1), backend.wide)
+            return backend.matmul(columns, self._coefficients)
+        left, right = kernel.lift(backend, points), kernel.lift(backend, self._rows)
+        return kernel.apply(backend, left, right, self._coefficients)
+
+    def squared_distances(self, points: Array, center_square: float, diagonal: Any = None) -> Array:
+        """From each point to the first function, whose squared norm is `center_square`."""
+        products = self.values(points)[:, 0]
+        if points.shape[0] == 0:
+            return products
+        squares = self._diagonal(points, diagonal) - 2 * products + center_square
+        return self.backend.xp.where(squares < 0, 0.0, squares)
+
+    def _diagonal(self, points: Array, given: Any) -> Array:
+        backend, xp = self.backend, self.backend.xp
+        if not self._precomputed:
+            if given is not None:
+                raise ValueError('diagonal goes only with kernel="precomputed"')
+            return self._kernel.diagonal(backend, self._kernel.lift(backend, points))
+        if given is not None:
+            return backend.cast(
+                per_point(given, "diagonal", backend, (points.shape[0],)), backend.wide
+            )
+        known = backend.cast(self._rows, backend.wide)
+        if points.shape[0] == points.shape[1]:  # It may be the training matrix.
+            own = backend.cast(
+                xp.linalg.diagonal(backend.cast(points, backend.float_dtype(points.dtype))),
+                backend.wide,
+            )
+            if bool(xp.all(own == known)):
+                return known
+        values = backend.to_host(known)
+        if np.ptp(values) <= 16 * backend.eps(self._rows.dtype) * values.max():
+            return xp.min(known)
+        raise ValueError(
+            "a distance needs k(x, x) of each new point, and this precomputed kernel's diagonal "
+            "is not constant; pass it as diagonal="
+        )

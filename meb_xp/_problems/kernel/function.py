@@ -1,0 +1,246 @@
+"""The public function and its result."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..._array import HOST, Array, Backend, backend_of
+from ..._checks import as_number, as_points, check_finite
+from ..._points.kernel import Features, indefinite, open_features
+from ..._points.kernel_function import Kernel, settle_kernel
+from ..._result import Result
+from ..._rounding import round_down, round_up
+from ..._solvers.stopping import Bracket, Callback, Monitor, Options
+from ..._solvers.subproblem import EPS, Solution
+from . import search
+from .expansion import Expansion
+
+# Distances then are right to about a thousandth of the radius, since ‖c − c*‖² ≤ gap. No
+# prediction depends on more.
+_RTOL = 1e-6
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class KernelBall(Result):
+    """A ball in a kernel's feature space, centered on Σ weightsᵢ·φ(xᵢ).
+
+    Attributes
+    ----------
+    radius : array ()
+        Rounded outward. With `nu`, at most that share of the points is farther from the center.
+    objective : array ()
+        radius², plus Σ max(distance² − radius², 0)/(nu·n) with `nu`.
+    lower_bound : array ()
+        No ball has a smaller objective. It is weights·diag(K) − weightsᵀ·K·weights, rounded down.
+    weights : array (n,)
+        Nonnegative, with sum 1, and at most 1/(nu·n).
+    support : array
+        The indices of the points with weight.
+    converged : bool
+    n_iter : int
+
+    No field carries a gradient.
+    """
+
+    __module__ = "meb_xp"
+    _shown: ClassVar = ("radius", "objective", "lower_bound", "support", "converged", "n_iter")
+
+    radius: Array
+    objective: Array
+    lower_bound: Array
+    weights: Array
+    support: Array
+    converged: Any
+    n_iter: Any
+    # The arguments of `Expansion`, and the center's squared norm.
+    _kernel: dict[str, Any]
+    _rows: Array
+    _coefficients: Array
+    _center_square: float
+
+    def distance(self, points: Any, *, diagonal: Any = None) -> Array:
+        """The distance in feature space from each of `points` (m, d) to the center.
+
+        With a precomputed kernel, `points` (m, n) are kernel values with the training points, and
+        `diagonal` (m,) gives k(x, x). That can be left out for the training matrix itself, and if
+        the kernel's diagonal is constant.
+        """
+        expansion = Expansion(self._kernel, self.support, self._rows, self._coefficients)
+        backend = expansion.backend
+        with backend.guard():
+            squares = expansion.squared_distances(
+                expansion.read(points), self._center_square, diagonal
+            )
+            return backend.cast(backend.xp.sqrt(squares), self.radius.dtype)
+
+    def contains(self, points: Any, *, diagonal: Any = None) -> Array:
+        """Whether each of `points` is in the ball. The arguments are those of `distance`."""
+        with backend_of(self.radius).guard():
+            return self.distance(points, diagonal=diagonal) <= self.radius
+
+
+def kernel_ball(
+    points: Any,
+    *,
+    kernel: str | Callable[[Array, Array], Any] = "rbf",
+    gamma: float | str = "scale",
+    degree: int = 3,
+    coef0: float = 0.0,
+    nu: float | None = None,
+    method: str = "auto",
+    rtol: float | None = None,
+    atol: float = 0.0,
+    max_iter: int | None = None,
+    callback: Callback | None = None,
+    memory_limit: int = search.MEMORY_LIMIT,
+) -> KernelBall:
+    """Find the smallest ball around the points in a kernel's feature space.
+
+    The least objective lies between the result's `lower_bound` and `objective`. The n × n kernel
+    matrix is never formed.
+
+    Parameters
+    ----------
+    points : array (n, d)
+        With `kernel="precomputed"`, the kernel matrix (n, n).
+    kernel : {"rbf", "linear", "poly", "precomputed"} or callable
+        exp(−γ‖x − y‖²), x·y or (γ·x·y + coef0)^degree. A callable takes rows (a, d) and (b, d),
+        and returns their kernel values (a, b).
+    gamma : float, "scale" or "auto"
+        γ. "scale" is 1/(d·points.var()), and "auto" is 1/d.
+    degree, coef0
+        For "poly".
+    nu : float in (0, 1], optional
+        The largest share of the points that may lie outside. By default none does.
+    method, rtol, atol, max_iter, callback
+        As for `enclosing_ball`, with tolerances on the objective. `rtol` defaults to 1e-6.
+    memory_limit : int
+        Bytes for the kernel matrix of the working set. The cache takes at most a quarter more.
+
+    Returns
+    -------
+    KernelBall
+
+    Raises
+    ------
+    MemoryError
+        If the points on the ball's boundary are too many for `memory_limit`.
+
+    Examples
+    --------
+    >>> ball = kernel_ball([[0.0], [1.0], [2.0], [3.0]], gamma=0.1)
+    >>> ball.support, ball.contains([[1.5], [9.0]])
+    (array([0, 3]), array([ True, False]))
+    """
+    options = Options(method, rtol, atol, max_iter, callback)
+    if nu is not None and not 0 < as_number(nu, "nu") <= 1:
+        raise ValueError(
+            f"nu must be in (0, 1], or None for a ball that holds every point; got {nu}"
+        )
+    memory_limit = search.check_memory_limit(memory_limit)
+    array = as_points(points)
+    if array.ndim != 2:
+        raise ValueError(
+            f"points must have shape (n, d), got {tuple(array.shape)}; kernel_ball takes no batch"
+        )
+    backend = backend_of(array)
+    dtype = backend.float_dtype(array.dtype)
+    with backend.guard():
+        array = backend.detach(array)
+        check_finite(array, "points")
+        settled = settle_kernel(array, kernel, gamma, degree, coef0)
+        features = open_features(array, settled, memory_limit // 4)
+        judge = _Judge(
+            features, 0.0 if nu is None else nu * array.shape[0], backend, dtype, settled
+        )
+        monitor = Monitor(options, backend, dtype, rtol=_RTOL)
+        solution = search.solve(
+            features, features.diagonal, judge.cap, judge, monitor, memory_limit
+        )
+        ball = judge.measure(solution)
+        fields = ball.radius, ball.bracket.upper, ball.bracket.lower, solution.weights
+        radius, objective, lower, weights = (
+            backend.publish(backend.from_host(f, dtype)) for f in fields
+        )
+        bearing = solution.weights.nonzero()[0]
+        support = backend.from_host(bearing)
+        return KernelBall(
+            radius,
+            objective,
+            lower,
+            weights,
+            support,
+            *monitor.finish("objective"),
+            settled._asdict(),
+            kept_rows(array, support, settled, features),
+            backend.from_host(solution.weights[bearing, None], backend.wide),
+            ball.center_square,
+        )
+
+
+def kept_rows(points: Array, support: Array, kernel: Kernel, features: Features) -> Array:
+    """All that an `Expansion` needs of the training points."""
+    backend = backend_of(points)
+    dtype = backend.float_dtype(points.dtype)
+    if kernel.function == "precomputed":
+        return backend.from_host(features.diagonal, dtype)
+    return backend.cast(backend.take(points, support), dtype)
+
+
+class _Measured(NamedTuple):
+    radius: float
+    center_square: float
+    bracket: Bracket
+
+
+class _Judge:
+    """Certifies weights, when `outliers` = nu·n points may lie outside."""
+
+    def __init__(
+        self, features: Features, outliers: float, backend: Backend, dtype: Any, kernel: Kernel
+    ) -> None:
+        self._features, self._trusted = features, kernel.is_trusted
+        # 0.29·100 is 28.999999999999996, and means 29.
+        whole = round(outliers)
+        self._outliers = whole if abs(outliers - whole) <= 2 * EPS * whole else outliers
+        self.cap = 1 / self._outliers if self._outliers > 1 else math.inf
+        self._eps, self._dtype = backend.eps(backend.wide), backend.host_dtype(dtype)
+
+    def __call__(self, solution: Solution) -> Bracket:
+        return self.measure(solution).bracket
+
+    def measure(self, solution: Solution) -> _Measured:
+        weights, products = solution
+        diagonal = self._features.diagonal
+        center_square = float(weights @ products)
+        squares = diagonal - 2 * products + center_square
+        error = 4 * search.product_error(self._features, weights, self._eps)
+        if not self._trusted and squares.min() < -max(error, 1e-4 * diagonal.max()):
+            raise indefinite(
+                f"row {squares.argmin()} has a negative squared distance from the center"
+            )
+        radius = round_up(
+            HOST, np.sqrt(max(self._threshold(squares), 0.0) + 2 * error), self._dtype
+        )
+        objective = float(radius) ** 2
+        if self.cap < 1:
+            objective += self.cap * np.maximum(squares + error - objective, 0.0).sum()
+        upper = float(round_up(HOST, np.float64(objective), self._dtype))
+        bound = np.float64(max(weights @ diagonal - center_square - error, 0.0))
+        slack = 8 * error + 8 * HOST.eps(self._dtype) * upper
+        bracket = Bracket(float(round_down(HOST, bound, self._dtype)), upper, slack)
+        return _Measured(float(radius), center_square, bracket)
+
+    def _threshold(self, squares: np.ndarray) -> np.float64:
+        """The squared radius with the least objective, for these squared distances."""
+        if self.cap > 1:
+            return squares.max()
+        inside = len(squares) - int(self._outliers)
+        if inside == 0:
+            return squares.min()
+        last_in, first_out = np.partition(squares, [inside - 1, inside])[inside - 1 : inside + 1]
+        # With a whole number of outliers, every radius between the two is as good.
+        return (last_in + first_out) / 2 if self._outliers == int(self._outliers) else last_in

@@ -1,0 +1,167 @@
+"""Maximise linear·u − uᵀKu over a simplex with a cap, by either method."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._array import HOST, Array
+from ..._checks import as_number
+from ..._points.kernel import Features
+from ..._solvers import dense, excessive_gap, working_set
+from ..._solvers.domain import Domain
+from ..._solvers.stopping import Bracket, Monitor
+from ..._solvers.subproblem import EPS, MatrixGram, Solution, Subproblem, one_group
+
+#: Turns weights and their products Ku into the bracket of a problem's own objective.
+Judge = Callable[[Solution], Bracket]
+
+MEMORY_LIMIT = 2**30
+# Each side of the boundary offers at least this many points a round.
+_LEAST_NEWCOMERS = 96
+_SAMPLE = 256
+
+
+def check_memory_limit(memory_limit: float) -> int:
+    """The limit in bytes. The cache may take a quarter as much again."""
+    return int(as_number(memory_limit, "memory_limit", at_least=2**20))
+
+
+def solve(
+    features: Features,
+    linear: np.ndarray,
+    cap: float,
+    judge: Judge,
+    monitor: Monitor,
+    memory_limit: int,
+) -> Solution:
+    """The weights, and as their center the products Ku."""
+    start = _first_weights(features, linear, cap)
+    if monitor.options.first_order:
+        smooth = _Smooth(features, linear, cap, judge, start)
+        excessive_gap.solve(smooth, monitor, start.weights[None])
+        return smooth.best
+    search = _Search(features, linear, cap, judge, start, memory_limit)
+    working_set.solve([search], monitor)
+    return search.solution
+
+
+def _products(features: Features, weights: np.ndarray) -> np.ndarray:
+    bearing = weights.nonzero()[0]
+    products = features.products(bearing, weights[bearing])
+    if not np.isfinite(products).all():
+        raise ValueError("kernel gave NaN or inf")
+    return products
+
+
+def _first_weights(features: Features, linear: np.ndarray, cap: float) -> Solution:
+    """All the weight on the fewest points: those farthest from a sample's mean."""
+    size = len(linear)
+    sample = np.zeros(size)
+    sample[:: -(-size // (_SAMPLE if cap < 1 else 1))] = 1.0
+    scores = linear - 2 * _products(features, sample / sample.sum())
+    share = min(cap, 1.0)
+    weights = np.zeros(size)
+    weights[np.argsort(-scores, kind="stable")] = np.clip(1 - share * np.arange(size), 0.0, share)
+    weights[weights < 4 * EPS * share] = 0.0
+    return Solution(weights, _products(features, weights))
+
+
+class _Search:
+    """The working set: the free points, and those at a bound that are nearest to leaving it.
+
+    Points at their cap stay outside the subproblem. They act on it through the center.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        linear: np.ndarray,
+        cap: float,
+        judge: Judge,
+        start: Solution,
+        memory_limit: int,
+    ) -> None:
+        self._features, self._linear, self._cap, self._judge = features, linear, cap, judge
+        self.solution, self._memory_limit = start, memory_limit
+
+    def examine(self) -> Bracket:
+        return self._judge(self.solution)
+
+    def improve(self) -> None:
+        weights, products = self.solution
+        chosen = self._choose(weights, self._linear - 2 * products)
+        gram = MatrixGram(self._features.gram(chosen))
+        problem = Subproblem(gram, self._linear[chosen], one_group(len(chosen)), self._cap)
+        moved = weights.copy()
+        moved[chosen] = dense.solve(problem, Solution(weights[chosen], products[chosen])).weights
+        del gram, problem  # The scan needs the room.
+        self.solution = Solution(moved, products + _products(self._features, moved - weights))
+
+    def _choose(self, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        free = np.flatnonzero((weights > 0) & (weights < self._cap))
+        room = math.isqrt(self._memory_limit // 8) - len(free)
+        count = max(_LEAST_NEWCOMERS, len(free), np.count_nonzero(weights) // 16)
+        if room < min(_LEAST_NEWCOMERS, len(weights) - len(free)):
+            raise MemoryError(
+                f"{len(free):,} points lie on the boundary, and their kernel matrix would pass "
+                f"memory_limit={self._memory_limit:,} bytes. Lower gamma, fit on a sample, or "
+                "raise memory_limit"
+            )
+        sides = [(weights == 0, scores), (weights >= self._cap, -scores)]
+        sides = [(side, eagerness) for side, eagerness in sides if side.any()]
+        chosen = [free]
+        for side, eagerness in sides:
+            members = np.flatnonzero(side)
+            order = np.argsort(-eagerness[members], kind="stable")
+            chosen.append(members[order[: min(count, room // len(sides))]])
+        return np.sort(np.concatenate(chosen))
+
+
+class _Smooth:
+    """The problem and the operator for excessive gap. A center is its weights a beside Ka.
+
+    The result's weights have to give its center too, so only the dual iterate is judged.
+    """
+
+    backend, restarts = HOST, True
+
+    def __init__(
+        self, features: Features, linear: np.ndarray, cap: float, judge: Judge, start: Solution
+    ) -> None:
+        self._features, self._judge, self._size = features, judge, len(linear)
+        self._unit = features.diagonal.max() or 1.0
+        self.operator: excessive_gap.Operator = self
+        self.linear = linear[None] / self._unit
+        self.domain = Domain(HOST, (1, self._size), cap=cap)
+        self.best, self._bracket = start, judge(start)
+
+    def fault(self) -> ValueError:
+        return ValueError("kernel values overflow; rescale the points")
+
+    def embed(self, weights: Array) -> Array:
+        return np.concatenate([weights[0], _products(self._features, weights[0]) / self._unit])[
+            None
+        ]
+
+    def products(self, center: Array) -> Array:
+        return center[:, self._size :]
+
+    def squared(self, center: Array) -> Array:
+        return HOST.dots(center[:, : self._size], center[:, self._size :])
+
+    def judge(self, iterate: excessive_gap.Iterate, live: Array) -> Bracket:
+        solution = Solution(iterate.weights[0], self._unit * iterate.dual.products[0])
+        bracket = self._judge(solution)
+        if live[0] and bracket.upper - bracket.lower <= self._bracket.upper - self._bracket.lower:
+            self.best, self._bracket = solution, bracket
+        return Bracket(*np.array(self._bracket)[:, None])
+
+    def restart(self, iterate: excessive_gap.Iterate, due: Array) -> None:
+        """The linear term stays."""
+
+
+def product_error(features: Features, weights: np.ndarray, eps: float) -> float:
+    """A bound on the error of Ku: that of the kernel, of the sums, and of updates by increments."""
+    terms = min(np.count_nonzero(weights), 512) ** (1.0 if eps <= EPS else 0.5)
+    return float(4 * features.error + (terms + 16) * eps * features.diagonal.max())

@@ -1,0 +1,8 @@
+"""`python -m meb_xp` is the `meb-xp` command."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,5 @@
+"""The `meb-xp` command."""
+
+from ._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,257 @@
+"""The subcommands: each reads its files, calls the library and reports."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import meb_xp
+
+from .._points.stack import Stack
+from .._problems.polytope.heights import touching_points
+from . import _digits
+from ._errors import InputError
+from ._groups import solve_groups
+from ._job import Job
+from ._read import Labels, Table
+from ._report import Report, fields_of, host, status, vector
+from ._shapes import choose_shape
+from ._wording import count, listing, quote
+
+
+def _bracket(lower: Any, upper: Any, result: Any) -> tuple[str, str]:
+    ends = f"{_digits.down(float(lower))} to {_digits.up(float(upper))}"
+    return "bracket", f"{ends}, {status(result.converged, result.n_iter)}"
+
+
+def _drawing(result: Any, table: Table, **more: Any) -> Callable[[Any], object]:
+    names = table.columns if table.named else None
+    return lambda ax: meb_xp.plot.draw_result(result, table.points, names=names, ax=ax, **more)
+
+
+def ball(job: Job) -> Report:
+    table = job.read(job.arguments.file, job.arguments.group_by)
+    if table.labels is not None:
+        return _grouped_balls(job, table, table.labels)
+    result = meb_xp.enclosing_ball(job.upload(table.points), **job.options())
+    center, radius = _digits.ball(host(result.center), float(result.radius))
+    summary = [
+        ("radius", radius),
+        ("center", vector(center)),
+        _bracket(result.lower_bound, result.radius, result),
+        ("support", table.places(host(result.support))),
+    ]
+    return Report(
+        result.converged,
+        lambda: fields_of(result, "center radius lower_bound weights support"),
+        summary,
+        _drawing(result, table),
+        "radius",
+    )
+
+
+def _grouped_balls(job: Job, table: Table, labels: Labels) -> Report:
+    balls = solve_groups(job, table.points, labels)
+    failed = [labels.names[group] for group in np.flatnonzero(~balls.converged)]
+    if failed:
+        job.warn(
+            f"{count(len(failed), 'group')} did not converge ({listing(failed)}). "
+            "Each ball still holds its points. Raise --max-iter or --rtol."
+        )
+
+    def details() -> list[list[str]]:
+        rows = [[labels.column, "rows", "radius", "lower bound", "center", "support"]]
+        for group, size in enumerate(np.bincount(labels.codes)):
+            center, radius = _digits.ball(balls.center[group], balls.radius[group])
+            lower, support = balls.lower_bound[group], table.places(balls.support[group])
+            rows.append(
+                [
+                    labels.names[group],
+                    f"{size}",
+                    radius,
+                    _digits.down(lower),
+                    vector(center),
+                    support,
+                ]
+            )
+        return rows
+
+    def draw(ax: Any) -> None:
+        from ..plot._results import draw_groups
+
+        names = table.columns if table.named else None
+        draw_groups(ax, balls, table.points, labels.codes, labels.names, names)
+
+    outcome = f"{len(failed):,} NOT converged" if failed else "all converged"
+    summary = [("groups", f"{len(labels.names):,} by column {labels.column}, {outcome}")]
+    return Report(
+        not failed, lambda: {"groups": labels.names} | vars(balls), summary, draw, "radius", details
+    )
+
+
+def polytope(job: Job) -> Report:
+    table = job.read(job.arguments.file)
+    (normals, offsets), words = choose_shape(job, table.points.shape[1])
+    result = meb_xp.enclosing_polytope(job.upload(table.points), normals, offsets, **job.options())
+    faces, scale = normals / offsets[:, None], float(result.scale)
+    center, moves = _digits.shorten(host(result.center), scale / np.abs(faces).max())
+    support = np.unique(touching_points(Stack(table.points), faces[host(result.weights) > 0]))
+    summary = [
+        ("shape", words),
+        ("scale", _digits.up(scale, float(np.max(np.abs(faces) @ moves)))),
+        ("center", vector(center)),
+        _bracket(result.lower_bound, result.scale, result),
+        ("support", table.places(support)),
+    ]
+    return Report(
+        result.converged,
+        lambda: fields_of(result, "center scale lower_bound weights normals offsets"),
+        summary,
+        _drawing(result, table),
+        "scale",
+    )
+
+
+def distance(job: Job) -> Report:
+    given = job.arguments
+    if given.file == given.other == "-":
+        raise InputError("only one of the two files can be standard input")
+    table = job.read(given.file)
+    other = None if given.other is None else _aligned(job, job.read(given.other), table)
+    others = None if other is None else other.points
+    result = meb_xp.polytope_distance(
+        job.upload(table.points), None if others is None else job.upload(others), **job.options()
+    )
+    length = float(result.distance)
+    apart = "" if float(result.lower_bound) > 0 else " (no gap is proven)"
+    target = "from the hull to the origin" if other is None else "between the hulls"
+    summary = [
+        ("distance", f"{_digits.up(length)} {target}{apart}"),
+        _bracket(result.lower_bound, result.distance, result),
+    ]
+    sides = [("", table, result.point, result.weights)]
+    if other is not None:
+        sides.append(("other ", other, result.other_point, result.other_weights))
+    for prefix, side, point, weights in sides:
+        summary.append((f"{prefix}point", vector(_digits.shorten(host(point), length)[0])))
+        summary.append((f"{prefix}support", side.places(np.flatnonzero(host(weights)))))
+    names = "distance lower_bound point other_point direction weights other_weights"
+    drawing = _drawing(result, table, other=others)
+    return Report(result.converged, lambda: fields_of(result, names), summary, drawing, "distance")
+
+
+def _aligned(job: Job, other: Table, table: Table) -> Table:
+    """The second file, with its columns in the order of the first."""
+    ours, theirs = ([name.casefold() for name in side.columns] for side in (table, other))
+    if len(ours) != len(theirs):
+        raise InputError(
+            f"{table.source} has {count(len(ours), 'column')} of numbers, but {other.source} has "
+            f"{len(theirs)}; choose the same ones with --columns"
+        )
+    if ours == theirs or not (table.named and other.named):
+        return other
+    if set(ours) != set(theirs) or len(set(ours)) < len(ours):
+        job.warn(
+            f"the columns have other names in {other.source} ({listing(other.columns)}) than in "
+            f"{table.source} ({listing(table.columns)}), and are matched by position"
+        )
+        return other
+    other.remarks.notes.append(f"columns matched by name to those of {table.source}")
+    return dataclasses.replace(other, points=other.points[:, [theirs.index(n) for n in ours]])
+
+
+def margin(job: Job) -> Report:
+    given = job.arguments
+    table = job.read(given.file, -1 if given.labels is None else given.labels)
+    assert table.labels is not None
+    classes, positive = _two_classes(table, table.labels)
+    result = meb_xp.max_margin(
+        job.upload(table.points), positive, fit_intercept=not given.no_intercept, **job.options()
+    )
+    sides = f"{classes[0]} is negative, {classes[1]} is positive"
+    summary = [
+        ("classes", f"column {table.labels.column}: {sides}"),
+        ("margin", _digits.down(float(result.margin))),
+        # Every digit, since far from the origin a shortened hyperplane would lose the margin.
+        ("normal", vector([repr(value + 0.0) for value in host(result.normal).tolist()])),
+        ("intercept", repr(float(result.intercept) + 0.0)),
+        _bracket(result.margin, result.upper_bound, result),
+        ("support", table.places(host(result.support))),
+    ]
+    names = "normal intercept margin upper_bound weights support"
+    return Report(
+        result.converged,
+        lambda: fields_of(result, names) | {"classes": classes},
+        summary,
+        lambda ax: _drawing(result, table, labels=np.array(classes)[positive.astype(int)])(ax),
+        "margin",
+    )
+
+
+def _two_classes(table: Table, labels: Labels) -> tuple[list[Any], np.ndarray]:
+    """The two labels in rising order, as numbers if all are, and which rows have the larger."""
+    values: list[Any] = labels.names
+    try:
+        numbers = [float(name.replace(",", ".").replace("−", "-")) for name in labels.names]
+    except ValueError:
+        pass
+    else:
+        if all(map(math.isfinite, numbers)):
+            values = [int(number) if number.is_integer() else number for number in numbers]
+    classes = sorted(set(values))
+    if len(classes) != 2:
+        firsts = np.unique(labels.codes, return_index=True)[1][:4]
+        found = [f"{quote(labels.names[i])} ({table.place(row)})" for i, row in enumerate(firsts)]
+        raise InputError(
+            f"{table.source}: column {labels.column} must hold two classes, but has "
+            f"{len(classes):,}: {', '.join(found)}{', ...' * (len(values) > 4)}; "
+            "--labels names the column of classes"
+        )
+    return classes, np.array([value == classes[1] for value in values])[labels.codes]
+
+
+def svdd(job: Job) -> Report:
+    given = job.arguments
+    table = job.read(given.file)
+    points = job.upload(table.points)
+    kernel = {name: getattr(given, name) for name in ("kernel", "gamma", "degree", "coef0", "nu")}
+    if given.memory_limit is not None:
+        kernel["memory_limit"] = int(given.memory_limit * 1e6)
+    result = meb_xp.kernel_ball(points, **kernel, **job.options())
+    job.progress.show("measuring each row's distance")
+    outliers = np.flatnonzero(~host(result.contains(points)))
+
+    def details() -> list[list[str]]:
+        if not len(outliers):
+            return []
+        distances = host(result.distance(job.upload(table.points[outliers])))
+        order = np.argsort(-distances, kind="stable")
+        rows = [
+            [
+                table.place(row),
+                _digits.up(length),
+                listing([f"{x:.6g}" for x in table.points[row]], 6),
+            ]
+            for row, length in zip(outliers[order], distances[order], strict=True)
+        ]
+        return [["outlier", "distance", listing(table.columns, 6)], *rows]
+
+    summary = [
+        ("kernel", f"{given.kernel}, with nu {given.nu:g}"),
+        ("radius", _digits.up(float(result.radius))),
+        ("objective", _digits.up(float(result.objective))),
+        _bracket(result.lower_bound, result.objective, result),
+        ("support", table.places(host(result.support))),
+        ("outliers", f"{len(outliers):,} of {count(len(table.points), 'row')}"),
+    ]
+    names = "radius objective lower_bound weights support"
+    return Report(
+        result.converged,
+        lambda: fields_of(result, names) | {"outliers": outliers},
+        summary,
+        _drawing(result, table),
+        "objective",
+        details,
+    )

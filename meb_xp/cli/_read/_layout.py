@@ -1,0 +1,244 @@
+"""Find the shape of a table from its first lines: its width, its header and its first row."""
+
+import dataclasses
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from .._errors import InputError
+from .._wording import count, listing, quote
+from ._numbers import is_missing, is_number
+from ._records import SPACES, Record, split
+from ._table import Remarks, tidy
+
+_UNIT = re.compile(
+    r"|[(\[].*[)\]]|:?[-=]+:?|[-/.YMDymd]{6,10}|units?|text|date|%|°.?|deg|rad|px|ft|in|min|h|EUR|USD"
+    r"|[kcmµμun]?(m|g|s|l|V|A|W|N|J|K|Pa|Hz)[23²³]?(/\w+)?"
+)
+_ROW_MARK = re.compile(r"#[^\s#]")
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    delimiter: str
+    #: One for each column, and empty where the file gives none.
+    names: list[str]
+    #: The line of the first row.
+    start: int
+    #: Whether the first column holds text, where `#1` or `#ff0000` is a value.
+    text_first: bool
+
+    def fit(self, cells: list[str]) -> list[str] | None:
+        """One cell for each column, or None. Empty cells beyond them do not matter."""
+        width = len(self.names)
+        return cells[:width] if len(cells) >= width and not any(cells[width:]) else None
+
+    def is_row(self, record: Record) -> bool:
+        if not record.is_comment:
+            return True
+        fits = self.text_first and self.fit(record.cells) is not None
+        return fits and _is_marked_row(record)
+
+
+def _is_marked_row(record: Record) -> bool:
+    return bool(_ROW_MARK.match(record.cells[0])) and any(map(is_number, record.cells[1:]))
+
+
+def find_layout(
+    head: Sequence[Record], delimiter: str, header: bool | None, remarks: Remarks
+) -> Layout:
+    rows = [record for record in head if not record.is_comment]
+    if not any(_has_number(row) for row in rows) and delimiter != SPACES:
+        rows = [record for record in head if not record.is_comment or _is_marked_row(record)]
+    counted = [row for row in rows if _has_number(row)]
+    if not counted:
+        found = f"; line {rows[-1].line} is {quote(rows[-1].text)}" if rows else ""
+        raise InputError(f"there are no rows of numbers{found}")
+
+    # Two rows of different lengths are judged by the header, or else by the first of them.
+    lengths = Counter(row.filled for row in counted)
+    others = Counter(row.filled for row in rows)
+    width = max(lengths, key=lambda length: (lengths[length], others[length]))
+    typical = [row for row in counted if row.filled == width]
+    numeric = [
+        column
+        for column in range(width)
+        if 2 * sum(is_number(row.cells[column]) for row in typical) >= len(typical)
+    ]
+    shape = _Shape(delimiter, width, numeric or list(range(width)))
+    blank = Layout(delimiter, [""] * width, 0, 0 not in shape.numeric)
+    rows = [record for record in head if blank.is_row(record)]
+
+    if header is None:
+        named, first = _find_header(rows, shape, remarks)
+    else:
+        named, first = (rows[0], 1) if header else (None, 0)
+    if first == len(rows):
+        raise InputError(f"there are no rows below the header on line {rows[0].line}")
+    titles = [row for row in rows[:first] if row is not named]
+    if titles:
+        # A full row of text may also be a row of data that went wrong.
+        doubtful = any(shape.is_header(row) and not shape.is_units(row) for row in titles)
+        shown = listing([f"{row.line} ({quote(row.text, 30)})" for row in titles], 4)
+        (remarks.warnings if doubtful else remarks.notes).append(
+            f"skipped line{'s' * (len(titles) > 1)} {shown} above the data"
+        )
+    comments = [r for r in head if r.line < rows[first].line and not blank.is_row(r)]
+    if named is not None:
+        names = shape.names(named, rows[first:])
+        remarks.notes.append(f"header on line {named.line}")
+    else:
+        names = shape.commented_names(comments) if header is None else []
+        # An empty last cell is a fault in its row, not a sign that the others are too long.
+        names = names or [""] * max(width, _width_if_even(rows[first:]))
+    return dataclasses.replace(blank, names=[tidy(name) for name in names], start=rows[first].line)
+
+
+def _width_if_even(rows: Sequence[Record]) -> int:
+    return max(row.filled for row in rows) if len({len(row.cells) for row in rows}) == 1 else 0
+
+
+def _has_number(record: Record) -> bool:
+    return any(map(is_number, record.cells))
+
+
+def _is_word(cell: str) -> bool:
+    return not (is_number(cell) or is_missing(cell))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Shape:
+    """What the rows of data look like."""
+
+    delimiter: str
+    width: int
+    numeric: list[int]
+
+    def _values(self, row: Record) -> list[str]:
+        return [row.cells[column] for column in self.numeric if column < len(row.cells)]
+
+    def is_data(self, row: Record) -> bool:
+        """Whether the row is one of the data, even a damaged one."""
+        if not _has_number(row):
+            return False
+        if not _is_word(row.cells[0]):
+            return True
+        numbers = sum(map(is_number, self._values(row)))
+        return row.filled == self.width and 2 * numbers >= len(self.numeric)
+
+    def is_header(self, row: Record) -> bool:
+        values = self._values(row)
+        if row.filled < self.width or any(map(is_number, values)):
+            return False
+        return 2 * sum(map(_is_word, values)) > len(self.numeric)
+
+    def is_units(self, row: Record) -> bool:
+        values = self._values(row)
+        # Dashes alone may be missing values, unless the text columns have no value either.
+        stated = any(map(_is_word, values)) or len(values) < self.width
+        return stated and all(map(_UNIT.fullmatch, row.cells))
+
+    def is_title(self, row: Record) -> bool:
+        """Whether a line above a table with no header is surely none of its rows."""
+        if _has_number(row):
+            return self.delimiter == SPACES and 0 in self.numeric
+        return len(row.cells) < self.width or any(map(_is_word, self._values(row)))
+
+    def names(self, header: Record, rows: Sequence[Record]) -> list[str]:
+        names = header.cells[: header.filled]
+        if self.delimiter == SPACES and len(names) > self.width:
+            # Names like "x (m)" hold single spaces.
+            wider = re.split(r"\s{2,}|\t|\s(?![\s(\[])", header.text.strip())
+            wide = re.split(r"\s{2,}|\t", header.text.strip())
+            fitting = [cells for cells in (wide, wider) if len(cells) == self.width]
+            return fitting[0] if fitting else [""] * self.width
+        if len(header.cells) == self.width - 1 and self.has_row_names(rows):
+            return ["", *names]
+        return names + [""] * (self.width - len(names))
+
+    def has_row_names(self, rows: Sequence[Record]) -> bool:
+        """Whether the first column is one that R and printed data frames give no name."""
+        firsts = [row.cells[0] for row in rows]
+        counts = ([str(i + start) for i in range(len(rows))] for start in (0, 1))
+        return 0 not in self.numeric or rows[0].text.startswith('"') or firsts in counts
+
+    def commented_names(self, comments: Sequence[Record]) -> list[str]:
+        """The header that `numpy.savetxt` writes as a comment."""
+        if not comments or comments[-1].text.startswith("```"):
+            return []
+        names = split(comments[-1].text.lstrip("#%/ "), self.delimiter)
+        return names if len(names) == self.width and not any(map(is_number, names)) else []
+
+
+def _find_header(rows: list[Record], shape: _Shape, remarks: Remarks) -> tuple[Record | None, int]:
+    """The header, and the position of the first row of data."""
+    first = next((i for i, row in enumerate(rows) if shape.is_data(row)), 0)
+    # Details like "Rows,3" can pass for data, until a header follows them.
+    sure = next((i for i in range(first, len(rows)) if not _is_word(rows[i].cells[0])), first)
+    if 0 in shape.numeric and any(map(shape.is_header, rows[first:sure])):
+        first = sure
+    headers = [i for i in range(first) if shape.is_header(rows[i])]
+    if headers:
+        at = headers[-1]
+        if at - 1 in headers and shape.is_units(rows[at]):
+            return rows[at - 1], at + 1
+        return rows[at], at + 1 + (at + 1 < first and shape.is_units(rows[at + 1]))
+    if _is_numbered_header(rows[first:], shape, remarks):
+        return rows[first], first + 1
+    above = rows[first - 1] if first else None
+    if above and above.line + 1 == rows[first].line and not _has_number(above):
+        short = len(above.cells) < shape.width
+        if len(above.cells) == shape.width - 1 > 1 and shape.has_row_names(rows[first:]):
+            return above, first
+        if short and shape.delimiter != SPACES and _may_be_header(above, rows[first:], shape):
+            raise InputError(
+                f"line {above.line} has {count(len(above.cells), 'name')}, but line "
+                f"{rows[first].line} has {shape.width} cells; name the separator with "
+                f"--delimiter, or pass over a title with --skip-lines {above.line}"
+            )
+        if not short and above.filled > 1 and any(map(_is_word, above.cells[1:])):
+            return above, first
+    return None, next((i for i in range(first) if not shape.is_title(rows[i])), first)
+
+
+def _may_be_header(above: Record, rows: Sequence[Record], shape: _Shape) -> bool:
+    if above.filled > 1:
+        return ", " not in above.text
+    # One word above rows like 1,5 may head one column with decimal commas.
+    pairs = all(re.fullmatch(r"-?\d+,\d+", row.text.strip()) for row in rows)
+    return pairs and " " not in above.cells[0]
+
+
+def _is_numbered_header(rows: Sequence[Record], shape: _Shape, remarks: Remarks) -> bool:
+    """Whether the first row is the 0, 1, 2 that a data frame has for names by default."""
+    top, below = rows[0], rows[1:]
+    indexed = (
+        not top.cells[0]
+        or top.cells[0].startswith("Unnamed:")
+        or (shape.delimiter == SPACES and top.filled == shape.width - 1 and top.text[0] == " ")
+    )
+    numbers = [cell for cell in top.cells if is_number(cell)]
+    if not below or not all(
+        cell.isascii() and cell.isdigit() and len(cell) < 5 for cell in numbers
+    ):
+        return False
+    values = [int(cell) for cell in numbers]
+    counting = values == list(range(len(values)))
+    if counting and indexed and (len(values) > 1 or shape.width == 2):
+        return True
+    cells = [cell for row in below for cell in row.cells if is_number(cell)]
+    fractions = sum(not cell.lstrip("-").isdigit() for cell in cells) == len(cells)
+    if counting and len(values) > 2 and fractions:
+        remarks.warnings.append(
+            f"line {top.line} counts the columns and is taken as the header; "
+            "pass --no-header if it is a point"
+        )
+        return True
+    years = values == sorted(set(values)) and all(1900 <= value <= 2100 for value in values)
+    years = years and not all(re.fullmatch(r"(19|20|21)\d\d", cell) for cell in cells)
+    if len(values) > 1 and (years or (counting and (fractions or len(values) > 3))):
+        remarks.warnings.append(
+            f"line {top.line} ({quote(top.text, 30)}) is taken as a point; "
+            "pass --header if it names the columns"
+        )
+    return False

@@ -1,0 +1,46 @@
+"""The picture of a bracket over the iterations."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ._style import BLUE, GRAY, ORANGE, PLAIN, add_legend, new_axes, plain
+
+# With more iterations than this, markers would hide the lines.
+_MARKED = 40
+
+
+def draw(history: Iterable[tuple[int, float, float]], quantity: str, ax: Any) -> Any:
+    steps = list(history)
+    if not steps or any(len(step) != 3 or any(map(np.ndim, step)) for step in steps):
+        raise ValueError(
+            "history must hold one (n_iter, lower, upper) an iteration, of one problem"
+        )
+    values = np.array(steps, dtype=np.float64)
+    n_iter, lower, upper = np.where(np.isfinite(values), values, np.nan).T
+    ax = new_axes() if ax is None else ax
+    marker = {"marker": "o" if len(steps) <= _MARKED else "", "markersize": 4}
+    ax.fill_between(n_iter, lower, upper, color=BLUE, alpha=0.1, linewidth=0)
+    entries = [
+        (ax.plot(n_iter, upper, color=BLUE, **marker)[0], "upper bound"),
+        (ax.plot(n_iter, lower, color=ORANGE, **marker)[0], "lower bound"),
+    ]
+    ax.set_xlabel("iteration")
+    ax.set_ylabel(plain(quantity), **PLAIN)
+    ax.set_title("The bracket on the optimum", loc="left")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    ax.spines[["top", "right"]].set_visible(False)
+
+    gap = np.where(upper > lower, upper - lower, np.nan)
+    if np.isfinite(gap).any():
+        twin = ax.twinx()
+        entries.append((twin.plot(n_iter, gap, ":", color=GRAY, **marker)[0], "gap (right axis)"))
+        twin.set_yscale("log")
+        twin.tick_params(axis="y", which="both", colors=GRAY)
+        twin.spines[["top", "left", "bottom"]].set_visible(False)
+        twin.spines["right"].set_color(GRAY)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.2}
+    add_legend(ax, entries, ncols=3, columnspacing=1.0, **below)
+    return ax

@@ -142,7 +142,9 @@ class Canvas:
         if self.dimension == 1:
             ax.set_yticks([])
         for axis, name in zip("xyz"[: len(middle)], self.names[: self.dimension], strict=False):
-            getattr(ax, f"set_{axis}label")(plain(name), **PLAIN)
+            getattr(ax, f"set_{axis}label")(
+                plain(name), labelpad=9 if self.solid else None, **PLAIN
+            )
         if self._shown < self._total:
             self.remarks.append(f"{self._shown:,} of {self._total:,} points drawn")
         ax.set_title(title, loc="left", pad=18 if self.remarks else None)

@@ -1,12 +1,12 @@
 """Read the rows of a table whose layout is known.
 
 Each block of text goes to `numpy.loadtxt`, whose answer counts only if every line became one row
-of finite numbers. Any other block is read cell by cell, which knows more spellings and can name
+of numbers. Any other block is read cell by cell, which knows more spellings and can name
 the line of a fault.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from ._records import COMMENT_MARKS, SPACES, Record, records, split
 
 # A block's lines stay in the cache, and one odd line slows only its own block.
 _BLOCK = 2**17
+_SPARE = 1.25
 # How far a block may grow to end outside a quoted cell.
 _QUOTED_LINES = 1000
 _COMMENT = re.compile(rf"\n[ \t]*(?:{'|'.join(COMMENT_MARKS)})")
@@ -27,9 +28,8 @@ _THREE_DECIMALS = re.compile(r"\.\d{3}(?![\d.])")
 # The first characters of an empty cell, NA, null and #N/A, which no number begins with.
 _VACANT_STARTS = ("", "N", "n", "#")
 _TRAILING_COMMENT = re.compile(r"\s#.*")
-# Stands in for a point while commas are turned into points. Decoding has removed every NUL.
-_HIDDEN_POINT = "\0"
-_RESTORE = str.maketrans({".": ",", _HIDDEN_POINT: "."})
+# Decimal commas become points, and any point a comma, which loadtxt then refuses.
+_SWAP = bytes.maketrans(b",.", b".,")
 
 
 class Rows(NamedTuple):
@@ -38,7 +38,7 @@ class Rows(NamedTuple):
     labels: list[str]
 
 
-def blocks(text: str, start: int, stop: int) -> Iterator[tuple[str, int]]:
+def _blocks(text: str, start: int, stop: int) -> Iterator[tuple[str, int]]:
     """Runs of whole lines, without the last line feed, and the offset after each."""
     while start < stop:
         end = _line_end(text, start + _BLOCK, stop)
@@ -58,6 +58,12 @@ def _line_end(text: str, start: int, stop: int) -> int:
     return stop if end < 0 else end
 
 
+def _grown(array: np.ndarray, size: int) -> np.ndarray:
+    grown = np.empty((size, *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
 class BodyReader:
     """`vacant` lists the columns that were left out because a sample showed no value in them."""
 
@@ -72,9 +78,30 @@ class BodyReader:
         #: The first line that the next block will have.
         self.line = layout.start
 
-    def read(self, block: str) -> Rows:
+    def read(self, text: str, start: int, stop: int, progress: Callable[[float], None]) -> Rows:
+        """The rows between two offsets."""
+        points, lines = np.empty((0, len(self.choice.coordinates))), np.empty(0, dtype=np.int64)
+        size, labels = 0, []
+        for block, end in _blocks(text, start, stop):
+            rows = self._read_block(block)
+            part = slice(size, size + len(rows.lines))
+            if part.stop > len(lines):
+                # Room for the rest at the rate so far, and to spare: unused pages cost nothing.
+                room = part.stop + int(_SPARE * part.stop * (stop - end) / (end - start))
+                points, lines = _grown(points[:size], room), _grown(lines[:size], room)
+            points[part], lines[part], size = rows.points, rows.lines, part.stop
+            labels += rows.labels
+            progress(end / stop)
+        # Checked once, since a vectorized call between blocks slows loadtxt by a third.
+        finite = np.isfinite(points[:size])
+        if not finite.all():
+            self.line = int(lines[np.argmin(finite.all(axis=1))])
+            self._cell_by_cell([text.split("\n", self.line)[self.line - 1]])  # Names the cell.
+        return Rows(points[:size], lines[:size], labels)
+
+    def _read_block(self, block: str) -> Rows:
         commas = self.numbers.mark == ","
-        plain = block.replace(".", _HIDDEN_POINT).replace(",", ".") if commas else block
+        plain = block.encode().translate(_SWAP).decode() if commas else block
         lines = plain.split("\n")
         rows = None
         marked = any(mark[0] in block for mark in COMMENT_MARKS) and _COMMENT.search("\n" + block)
@@ -84,7 +111,9 @@ class BodyReader:
         if rows is None:
             rows = self._cell_by_cell(block.split("\n"))
         elif commas and rows.labels:
-            restored = {label: label.translate(_RESTORE) for label in set(rows.labels)}
+            restored = {
+                label: label.encode().translate(_SWAP).decode() for label in set(rows.labels)
+            }
             rows = rows._replace(labels=[restored[label] for label in rows.labels])
         self.line += len(lines)
         return rows
@@ -92,7 +121,7 @@ class BodyReader:
     def _at_once(self, lines: list[str]) -> Rows | None:
         delimiter, (coordinates, label) = self.layout.delimiter, self.choice
         numbers = np.arange(self.line, self.line + len(lines))
-        if "" in lines:
+        if not all(lines):
             numbers = numbers[np.fromiter(map(bool, lines), bool, len(lines))]
             lines = list(filter(None, lines))
         width = len(self.layout.names)
@@ -127,7 +156,7 @@ class BodyReader:
             points = table if coordinates == sorted(coordinates) else table[:, coordinates]
         labels = [] if label is None else table[str(label)].tolist()
         # loadtxt keeps a quote that follows a space.
-        if not np.isfinite(points).all() or any('"' in name for name in set(labels)):
+        if any('"' in name for name in set(labels)):
             return None
         return Rows(points, numbers, labels)
 

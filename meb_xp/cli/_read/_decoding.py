@@ -1,6 +1,7 @@
 """Bytes to text whose lines end in a line feed."""
 
 import codecs
+import io
 import re
 
 from .._errors import InputError
@@ -42,13 +43,9 @@ def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
         )
     _refuse_binary(text)
     if "\r" in text:
-        text = text.replace("\r", "") if _all_crlf(text) else re.sub(r"\r*\n|\r", "\n", text)
+        text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
     # Joined files carry byte-order marks inside, and DOS tools end a file with Ctrl-Z.
     return text.replace("\ufeff", "").replace("\0", "").removesuffix("\x1a")
-
-
-def _all_crlf(text: str) -> bool:
-    return text.count("\r") == text.count("\r\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:

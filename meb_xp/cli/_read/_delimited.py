@@ -3,12 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from .._errors import InputError
 from .._wording import count, listing, quote
 from . import _columns
-from ._body import BodyReader, blocks
+from ._body import BodyReader
 from ._decoding import decode
 from ._layout import Layout, find_layout
 from ._numbers import Numbers, has_unit, is_missing, is_number
@@ -49,20 +47,12 @@ def read_delimited(data: bytes, request: Request) -> Table:
     unused = set(range(len(shown))) - {*choice.coordinates, choice.label}
     vacant = [column for column in unused if all(is_missing(row[column]) for row in sample)]
     reader = BodyReader(layout, choice, numbers, vacant if request.columns is None else [])
-    parts = []
-    for block, end in blocks(text, start, stop):
-        parts.append(reader.read(block))
-        request.progress(end / stop)
+    points, lines, labels = reader.read(text, start, stop, request.progress)
     _remark_on(reader, remarks)
-    table = Table(
-        np.concatenate([part.points for part in parts]),
-        [shown[column] for column in choice.coordinates],
-        any(layout.names),
-        remarks,
-        lines=np.concatenate([part.lines for part in parts]),
-    )
+    names = [shown[column] for column in choice.coordinates]
+    table = Table(points, names, any(layout.names), remarks, lines=lines)
     if choice.label is not None:
-        table.labels = Labels.of(shown[choice.label], [c for part in parts for c in part.labels])
+        table.labels = Labels.of(shown[choice.label], labels)
     return table
 
 

@@ -14,6 +14,8 @@ SPACES = " "
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACES}
 COMMENT_MARKS = ("#", "%", "//", "```")
 
+# Each is split five ways, and these are plenty.
+_JUDGED_ROWS = 40
 _SEPARATOR = re.compile(r"[\s,;|]")
 _OVERFLOWED_ROW = re.compile(r"#+[\t,;|].*\d")
 
@@ -91,6 +93,7 @@ def detect_delimiter(lines: Sequence[str]) -> str:
     lines = [line for line in lines if line.strip()]
     lines = [line for line in lines if not looks_like_comment(line)] or lines
     rows = [line for line in lines if any(map(str.isdigit, line))] or lines
+    rows = rows[-_JUDGED_ROWS:]
     rows = [row.replace('"', "") if row.count('"') % 2 else row for row in rows]
     tables = {mark: [split(row, mark) for row in rows] for mark in DELIMITERS.values()}
     spaced = tables.pop(SPACES)

@@ -33,13 +33,16 @@ def time_csv(rows: int) -> dict[str, dict[str, float]]:
         for form, text in forms.items():
             Path(paths[form]).write_text(text, encoding="ascii")
         peer = partial(np.loadtxt, paths["plain"], delimiter=",", ndmin=2)
-        return {
-            form: {
-                "meb_xp": _seconds(partial(_load, path), points),
-                "loadtxt": _seconds(peer, points),
-            }
-            for form, path in paths.items()
-        }
+        times = {}
+        for form, path in paths.items():
+            loaders = {"meb_xp": partial(_load, path), "loadtxt": peer}
+            # In turns, so that a slow spell of the machine hits both.
+            runs = [
+                {name: _seconds(load, points) for name, load in loaders.items()}
+                for _ in range(_REPEATS)
+            ]
+            times[form] = {name: min(run[name] for run in runs) for name in loaders}
+        return times
 
 
 def _load(path: str) -> np.ndarray:
@@ -47,10 +50,8 @@ def _load(path: str) -> np.ndarray:
 
 
 def _seconds(load: Callable[[], np.ndarray], expected: np.ndarray) -> float:
-    times = []
-    for _ in range(_REPEATS):
-        start = time.perf_counter()
-        loaded = load()
-        times.append(time.perf_counter() - start)
-        np.testing.assert_array_equal(loaded, expected)
-    return min(times)
+    start = time.perf_counter()
+    loaded = load()
+    seconds = time.perf_counter() - start
+    np.testing.assert_array_equal(loaded, expected)
+    return seconds

@@ -227,6 +227,7 @@ def test_bad_reading_options(run, write, options, words):
         ("title", "skipped line 1 ('Survey of 2024')"),
         ("units", "skipped line 2"),
         ("comments", "skipped 2 comments among the rows (line 5, 6)"),
+        ("empty rows", "skipped 3 empty rows"),
         ("decimal commas", "decimal commas"),
         ("thousands points", "read '1.200,5' as 1200.5"),
         ("Windows-1252", "read as Windows-1252"),
@@ -287,6 +288,7 @@ def test_quoted_line_breaks_hold_across_blocks(write, long_table):
     rows = [row.replace("site ", '"site\n').replace(".a", '"') for row in rows]
     table = read_table(write("\n".join(rows)), Request())
     np.testing.assert_array_equal(table.points, points)
+    assert table.remarks.notes == ["left out column 1 (text)"]
     np.testing.assert_array_equal(table.lines, 2 * np.arange(len(points)) + 1)
 
 
@@ -304,3 +306,8 @@ def test_column_that_is_empty_in_the_sample_is_still_checked(run, write, long_ta
     rows = ["site,x,y,z"] + [row + "," for row in long_table[1]]
     rows[7776] += "5"
     assert run("ball", write("\n".join(rows))).refused("line 7777, column z", "empty in most rows")
+
+
+def test_rows_that_grow_shorter_are_all_kept(write):
+    text = "".join(f"{'long name ' * 40 if i < 500 else 'a'},{i % 7},{i}\n" for i in range(30_000))
+    assert read_table(write(text), Request()).points.tolist() == [[i % 7, i] for i in range(30_000)]

@@ -75,6 +75,8 @@ class BodyReader:
         #: The lines of comments, and of rows that begin like one.
         self.comments: list[int] = []
         self.marked_rows: list[int] = []
+        #: The lines that continue a quoted cell.
+        self.continued: list[int] = []
         #: The first line that the next block will have.
         self.line = layout.start
 
@@ -167,6 +169,7 @@ class BodyReader:
             if not self.layout.is_row(record):
                 self.comments.append(record.line)
                 continue
+            self.continued.extend(record.line + 1 + i for i in range(record.text.count("\n")))
             if record.is_comment:
                 self.marked_rows.append(record.line)
             cells = self._cells(record)

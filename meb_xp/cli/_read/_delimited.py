@@ -48,6 +48,10 @@ def read_delimited(data: bytes, request: Request) -> Table:
     vacant = [column for column in unused if all(is_missing(row[column]) for row in sample)]
     reader = BodyReader(layout, choice, numbers, vacant if request.columns is None else [])
     points, lines, labels = reader.read(text, start, stop, request.progress)
+    above = max((row.line for row in head if row.line < layout.start), default=layout.start - 1)
+    others = sum(line < lines[-1] for line in reader.comments + reader.continued)
+    if empty := int(lines[-1]) - above - len(lines) - others:
+        remarks.notes.append(f"skipped {count(empty, 'empty row')}")
     _remark_on(reader, remarks)
     names = [shown[column] for column in choice.coordinates]
     table = Table(points, names, any(layout.names), remarks, lines=lines)

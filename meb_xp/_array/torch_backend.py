@@ -50,6 +50,10 @@ class TorchBackend(Backend):
             yield
 
     def to_host(self, array: Array) -> np.ndarray:
+        if torch.func.debug_unwrap(array, recurse=False) is not array:
+            raise TypeError(
+                "this function cannot run under torch.vmap or torch.func; use meb_xp.torch"
+            )
         return array.detach().cpu().numpy(force=True)
 
     def from_host(self, values: Any, dtype: DType = None) -> Array:

@@ -5,13 +5,15 @@ from typing import Any
 from .._array import Array, Backend, as_array
 from .._checks import as_integer, check_choice
 
+METHODS = ("auto", "sort", "median")
+
 # Median selection takes rows one at a time, with a Python loop over its rounds. On shorter rows
 # than this, one vectorized sort measures faster.
 SHORT_ROW = 8192
 
 
 def choose_search(backend: Backend, method: str, length: int) -> str:
-    check_choice(method, "method", ("auto", "sort", "median"))
+    check_choice(method, "method", METHODS)
     if method != "auto":
         return method
     return "median" if backend.on_cpu and length >= SHORT_ROW else "sort"

@@ -11,6 +11,7 @@ import numpy as np
 from .._array import Array, Backend, DType
 from .._checks import as_integer, as_number, check_choice
 from .._errors import ConvergenceWarning
+from .._rounding import subnormal_step
 
 Callback = Callable[[int, Any, Any], object]
 
@@ -74,6 +75,8 @@ class Monitor:
         default = rtol or (1e-10 if dtype == backend.xp.float64 else 1e-5)
         default = 1e-4 if options.first_order else default
         self.rtol = default if options.rtol is None else float(options.rtol)
+        # Among subnormal numbers no relative error bound holds.
+        self._atol = float(options.atol) / scale + 4 * subnormal_step(backend, dtype)
         self.max_iter = options.max_iter or _MAX_ITER[options.method]
         self.n_iter = np.zeros(shape, dtype=np.int64).reshape(-1)
         size = len(self.n_iter)
@@ -82,6 +85,7 @@ class Monitor:
         #: The problems that still need work. A solver reads this between brackets.
         self.active = np.ones(size, dtype=bool)
         self._last_gain = np.zeros(size, dtype=np.int64)
+        self._least_gap, self._best = self.upper.copy(), self.lower.copy()
         self._interrupted = False
 
     def follow(self, brackets: Iterable[Bracket]) -> None:
@@ -94,8 +98,16 @@ class Monitor:
         """Count an iteration for the problems that `stepped`, and say whether all is done."""
         stepped = self.active if stepped is None else stepped & self.active
         self.n_iter += stepped
-        gained = (bracket.lower > self.lower) | (bracket.upper < self.upper)
-        np.copyto(self._last_gain, self.n_iter, where=gained)
+        gap = bracket.upper - bracket.lower
+        np.copyto(
+            self._last_gain,
+            self.n_iter,
+            where=(gap < self._least_gap) | (bracket.lower > self._best),
+        )
+        self._least_gap, self._best = (
+            np.minimum(gap, self._least_gap),
+            np.maximum(bracket.lower, self._best),
+        )
         np.copyto(self.lower, bracket.lower, where=stepped)
         np.copyto(self.upper, bracket.upper, where=stepped)
         closed = self.upper - self.lower <= np.maximum(self._tolerance(), bracket.slack)
@@ -116,7 +128,7 @@ class Monitor:
         self.converged &= self.upper - self.lower <= self._tolerance() + bracket.slack
 
     def _tolerance(self) -> np.ndarray:
-        return float(self.options.atol) / self._scale + self.rtol * self.lower
+        return self._atol + self.rtol * self.lower
 
     def _show(self, values: np.ndarray) -> Any:
         values = self._scale * values
@@ -124,14 +136,17 @@ class Monitor:
 
     def finish(self, quantity: str) -> tuple[Array | bool, Array | int]:
         """`converged` and `n_iter` for the result, with one warning if any problem fell short."""
-        if not (self._interrupted or self.converged.all()):
-            warnings.warn(self._complaint(quantity), ConvergenceWarning, stacklevel=_caller_depth())
+        if (complaint := self.complaint(quantity)) is not None:
+            warnings.warn(complaint, ConvergenceWarning, stacklevel=_caller_depth())
         if not self.shape:
             return bool(self.converged[0]), int(self.n_iter[0])
         converged, n_iter = self.converged.reshape(self.shape), self.n_iter.reshape(self.shape)
         return self.backend.from_host(converged), self.backend.from_host(n_iter)
 
-    def _complaint(self, quantity: str) -> str:
+    def complaint(self, quantity: str) -> str | None:
+        """What to warn of, if a problem fell short without the callback asking for that."""
+        if self._interrupted or self.converged.all():
+            return None
         worst = int(np.argmax(np.where(self.converged, -np.inf, self.upper - self.lower)))
         lower, upper = self._scale * self.lower[worst], self._scale * self.upper[worst]
         if self.n_iter[worst] >= self.max_iter:

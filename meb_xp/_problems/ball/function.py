@@ -9,7 +9,7 @@ from ..._checks import as_mask, as_points, as_radii
 from ..._points.opening import open_foreign, open_hull
 from ..._points.stack import Stack
 from ..._solvers.stopping import Callback, Options
-from .gradient import ball_pullback
+from .gradient import ball_pullback, check_center_derivative
 from .result import Ball
 from .solve import solve_source, solve_stack
 
@@ -89,10 +89,8 @@ def enclosing_ball(
         return ball
 
     def pullback(inputs: Sequence[Array], cotangents: Sequence[Array]) -> Sequence[Array | None]:
-        if options.first_order and cotangents[0] is not None:
-            raise NotImplementedError(
-                'the center\'s derivative needs the exact support; use method="auto"'
-            )
+        if cotangents[0] is not None:
+            check_center_derivative(method)
         return ball_pullback(inputs[0], inputs[1], ball.weights, cotangents[0], cotangents[1])
 
     center, radius = backend.attach((ball.center, ball.radius), (array, radii), pullback)

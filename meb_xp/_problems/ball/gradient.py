@@ -18,6 +18,13 @@ from ..weights import scatter_rows
 _RIDGE = 64
 
 
+def check_center_derivative(method: str) -> None:
+    if method != "auto":
+        raise NotImplementedError(
+            'the derivative of center needs an exact support; use method="auto"'
+        )
+
+
 def ball_pullback(
     points: Array,
     radii: Array | None,

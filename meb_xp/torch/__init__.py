@@ -1,0 +1,15 @@
+"""The ball and the simplex projection as PyTorch operators.
+
+Unlike the functions of `meb_xp`, these work under `torch.vmap`, `torch.func.grad` and
+`torch.compile(fullgraph=True)`, and across the ranks of a process group.
+"""
+
+try:
+    import torch as _torch  # noqa: F401
+except ImportError as error:
+    raise ImportError("meb_xp.torch needs PyTorch: pip install torch") from error
+
+from ._ball import CenterRadius, EnclosingBall, enclosing_ball
+from ._simplex import project_simplex
+
+__all__ = ["CenterRadius", "EnclosingBall", "enclosing_ball", "project_simplex"]

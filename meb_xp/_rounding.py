@@ -12,8 +12,13 @@ from ._array import HOST, Array, Backend, DType
 
 
 def _plain_length(backend: Backend, dtype: DType) -> int:
-    """The longest sum whose worst-case error is far below the dtype's default tolerance."""
-    return 256 if dtype == backend.xp.float64 else 4
+    """The longest sum that is left to the library. Its worst-case error is far below tolerance."""
+    return 32 if dtype == backend.xp.float64 else 4
+
+
+def _plain_square(backend: Backend, dtype: DType) -> int:
+    """The same for squared norms, where folding would cost a temporary the size of the rows."""
+    return 1024 if dtype == backend.xp.float64 else 4
 
 
 def sum_depth(backend: Backend, length: int, dtype: DType) -> int:
@@ -39,14 +44,15 @@ def folded_sum(backend: Backend, values: Array) -> Array:
 
 def squared_norms(backend: Backend, rows: Array) -> Array:
     """Squared norms along the last axis, within `squared_error` of the truth."""
-    if rows.shape[-1] <= _plain_length(backend, rows.dtype):
+    if rows.shape[-1] <= _plain_square(backend, rows.dtype):
         return backend.dots(rows, rows)
     return folded_sum(backend, rows * rows)
 
 
 def squared_error(backend: Backend, length: int, dtype: DType) -> float:
     """The relative error of a squared distance by subtraction, scaling and `squared_norms`."""
-    return (sum_depth(backend, length, dtype) + 5) * backend.eps(dtype)
+    depth = length if length <= _plain_square(backend, dtype) else sum_depth(backend, length, dtype)
+    return (depth + 5) * backend.eps(dtype)
 
 
 def magnitude(backend: Backend, values: Array, axis: int | tuple[int, ...]) -> Array:

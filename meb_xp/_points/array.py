@@ -91,7 +91,7 @@ class ArrayPoints:
         sample = backend.cast(sample, backend.wide)
         # Offsets from one of the points keep equal points equal to their mean.
         offsets = backend.offsets(sample, sample[0, :])
-        shift = xp.mean(offsets, axis=0)
+        shift = xp.sum(offsets / offsets.shape[0], axis=0)
         spread = xp.max(xp.abs(offsets), axis=0)
         first, shift, spread = backend.to_host(xp.stack([sample[0, :], shift, spread]))
         mean = first.astype(np.float64) + shift

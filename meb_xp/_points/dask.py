@@ -7,8 +7,8 @@ import dask
 import dask.array
 import numpy as np
 
-from .._array import Backend, backend_of
-from .._checks import as_points, check_shape
+from .._array import Backend, as_array, backend_of
+from .._checks import check_shape
 from .array import appetite
 from .shards import Report, Shard, merge
 from .source import Scan
@@ -33,9 +33,8 @@ class DaskPoints:
         if math.isnan(array.shape[1]):
             raise ValueError("points has an unknown number of columns; call compute_chunk_sizes()")
         # The array's empty prototype tells the library and dtype of its chunks.
-        prototype = array._meta
+        prototype = as_array(array._meta, "points")
         self.backend: Backend = backend_of(prototype)
-        as_points(self.backend.xp.zeros_like(prototype, shape=(1, 1)))
         self.dtype = self.backend.float_dtype(array.dtype)
         self.size, self.dimension = 0, int(array.shape[1])
         self._itemsize = array.dtype.itemsize

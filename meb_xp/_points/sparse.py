@@ -149,6 +149,9 @@ class SparseGram:
     def products(self, center: np.ndarray) -> np.ndarray:
         return self._matrix @ center
 
+    def squared(self, indices: np.ndarray, weights: np.ndarray, center: np.ndarray) -> float:
+        return float(center @ center)
+
     def product_sizes(self, center: np.ndarray) -> np.ndarray:
         return self._norms * (np.sqrt(center @ center) + EPS)
 

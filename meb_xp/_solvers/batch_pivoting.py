@@ -77,13 +77,17 @@ def pivot(
             break
 
         direction = _newton(backend, gram, groups, excess, free)
+        move = backend.combine(direction, members)
+        # The Gram matrix cannot see a curvature below its rounding. The center's move can.
+        peak = (backend.dots(direction, excess) / (2 * backend.dots(move, move)))[:, None]
+        peak = xp.where(peak > 2, peak, 1.0)
         room = xp.where(direction < 0, weights / -direction, math.inf)
-        length = xp.min(room, axis=1, keepdims=True)
-        settled = length[:, 0] >= 1
-        change = xp.where(length >= 1, 1.0, length) * direction
-        gone = ((room <= length) & (length <= 1)) | (weights + change <= 0)
-        weights = xp.where(gone, 0.0, weights + change)
-        center = center + backend.combine(change, members)
+        length = xp.minimum(xp.min(room, axis=1, keepdims=True), peak)
+        length = xp.where(length < math.inf, length, 1.0)
+        settled = length[:, 0] >= peak[:, 0]
+        weights = weights + length * direction
+        weights = xp.where((room <= length) | (weights < 0), 0.0, weights)
+        center = center + length * move
     return Support(slots, weights, center)
 
 

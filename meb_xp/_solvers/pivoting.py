@@ -51,8 +51,11 @@ def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution
         budget -= face.cost
         if step is None:
             break
-        weights[free] = face.arrive(step)
-        center = center + gram.embed(free, step)
+        move = gram.embed(free, step)
+        longer = face.stretched(step, gram.squared(free, step, move))
+        if longer is not None:
+            step, move = longer, gram.embed(free, longer)
+        weights[free], center = face.arrive(step), center + move
     return Solution(weights, center), False
 
 
@@ -101,6 +104,19 @@ class _Face:
         if self.cap < math.inf:
             weights[step >= self.cap - self.weights] = self.cap
         return weights
+
+    def stretched(self, step: np.ndarray, square: float) -> np.ndarray | None:
+        """A step that the ridge held back, continued to its maximum or to a bound.
+
+        The Gram matrix cannot see a curvature below its rounding. The center's `square` move can.
+        """
+        slope = self.gradient @ step
+        if not slope > 4 * max(square, 0.0):
+            return None
+        bound = np.where(step < 0, -self.weights, self.cap - self.weights)
+        room = np.where(step == 0, math.inf, bound / step)
+        length = min(room.min(), slope / (2 * square) if square > 0 else math.inf)
+        return np.where(room <= length, bound, length * step) if 1 < length < math.inf else None
 
     def ascend(self, *, bold: bool) -> np.ndarray | None:
         """A feasible step that gains, or None if rounding allows none."""
@@ -160,6 +176,8 @@ class _Face:
             blocked = room <= length
             step = np.where(blocked, bound, step + length * direction)
             moving[: self.size] &= ~blocked
+            # The sums are right, and chasing their rounding would double it at each turn downhill.
+            self.right[self.size :] = self.system[self.size :, : self.size] @ step
             following = self._newton(step, moving)
             if following is None:
                 break

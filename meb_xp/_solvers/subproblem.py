@@ -28,6 +28,9 @@ class Gram(Protocol):
     def products(self, center: np.ndarray) -> np.ndarray:
         """Each vector's product with a center."""
 
+    def squared(self, indices: np.ndarray, weights: np.ndarray, center: np.ndarray) -> float:
+        """The squared norm of `center`, which is `embed(indices, weights)`."""
+
     def product_sizes(self, center: np.ndarray) -> np.ndarray:
         """The magnitudes that the rounding of `products` is relative to."""
 
@@ -50,6 +53,9 @@ class RowGram:
 
     def products(self, center: np.ndarray) -> np.ndarray:
         return self._rows @ center
+
+    def squared(self, indices: np.ndarray, weights: np.ndarray, center: np.ndarray) -> float:
+        return float(center @ center)
 
     def product_sizes(self, center: np.ndarray) -> np.ndarray:
         # Rows are scaled to about unit length, so a center shorter than EPS is noise.
@@ -78,6 +84,9 @@ class MatrixGram:
 
     def products(self, center: np.ndarray) -> np.ndarray:
         return center
+
+    def squared(self, indices: np.ndarray, weights: np.ndarray, center: np.ndarray) -> float:
+        return float(weights @ center[indices])
 
     def product_sizes(self, center: np.ndarray) -> np.ndarray:
         return self._sizes

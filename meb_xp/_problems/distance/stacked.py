@@ -40,42 +40,58 @@ class _Pair:
         self.stacks[1].fault()
         return self.stacks[0].fault()
 
-    def _frame(self, hulls: Sequence[Array]) -> _Frame:
+    def _frame(self, hulls: Sequence[Array], origins: Sequence[Array]) -> _Frame:
         backend, xp = self.backend, self.backend.xp
-        firsts = [backend.cast(hull[:, 0, :], backend.wide) for hull in hulls]
-        offsets = [backend.offsets(hull, first) for hull, first in zip(hulls, firsts, strict=True)]
-        means = [xp.mean(side, axis=1, keepdims=True) for side in offsets]
-        gap = (firsts[0] - firsts[1]) + (means[0] - means[1])[:, 0, :]
-        rows = xp.concat([offsets[0] - means[0], means[1] - offsets[1]], axis=1)
+        first, second = (backend.offsets(*pair) for pair in zip(hulls, origins, strict=True))
+        rows, gap = xp.concat([first, -second], axis=1), origins[0] - origins[1]
         unit = xp.maximum(magnitude(backend, rows, (1, 2)), magnitude(backend, gap, 1))
         return _Frame(rows / unit[:, None, None], gap / unit[:, None], unit)
 
-    def _pivot(
-        self, rows: Array, gap: Array, start: batch_pivoting.Support | None, steps: int
-    ) -> batch_pivoting.Support:
+    def _means(self, hulls: Sequence[Array]) -> list[Array]:
+        backend = self.backend
+        firsts = [backend.cast(hull[:, 0, :], backend.wide) for hull in hulls]
+        pairs = zip(hulls, firsts, strict=True)
+        return [
+            first + backend.xp.mean(backend.offsets(hull, first), axis=1) for hull, first in pairs
+        ]
+
+    def _heaviest(self, hulls: Sequence[Array], support: State) -> list[Array]:
+        """The point of each hull that has the most weight. Near it, offsets keep their digits."""
+        backend, points = self.backend, []
+        for hull, (slots, weights) in zip(hulls, self.sides(support), strict=True):
+            place = backend.xp.argmax(weights, axis=1, keepdims=True)
+            row = backend.gather(hull, place if slots is None else backend.gather(slots, place))
+            points.append(backend.cast(row[:, 0, :], backend.wide))
+        return points
+
+    def _pivot(self, hulls: Sequence[Array], support: State | None, steps: int) -> State:
+        """The support after some pivots, with the difference of its two points as "toward"."""
         backend, xp = self.backend, self.backend.xp
-        if start is None:
+        if support is None:
+            rows, gap, _ = self._frame(hulls, self._means(hulls))
             heights = backend.matvec(rows, gap)
             first = xp.argmin(heights[:, : self.split], axis=1)
             second = xp.argmin(heights[:, self.split :], axis=1) + self.split
             slots = xp.stack([first, second], axis=1)
-            weights = backend.full(tuple(slots.shape), 1.0, rows.dtype)
-            center = gap + backend.combine(weights, backend.gather(rows, slots))
-            start = batch_pivoting.Support(slots, weights, center)
-        linear = xp.zeros_like(rows[:, :, 0])
-        return batch_pivoting.pivot(backend, rows, linear, start, steps, self.split)
+            support = {"slots": slots, "weights": backend.full(tuple(slots.shape), 1.0, rows.dtype)}
+        rows, gap, unit = self._frame(hulls, self._heaviest(hulls, support))
+        slots, weights = support["slots"], support["weights"]
+        center = gap + backend.combine(weights, backend.gather(rows, slots))
+        start, linear = batch_pivoting.Support(slots, weights, center), xp.zeros_like(rows[:, :, 0])
+        slots, weights, center = batch_pivoting.pivot(
+            backend, rows, linear, start, steps, self.split
+        )
+        return {"slots": slots, "weights": weights, "toward": center * unit[:, None]}
 
-    def _certify(self, hulls: Sequence[Array], toward: Array, support: State) -> State:
+    def _certify(self, hulls: Sequence[Array], support: State) -> State:
         backend, xp = self.backend, self.backend.xp
-        origins, moments = [], []
-        for hull, (slots, weights) in zip(hulls, self.sides(support), strict=True):
+        origins, moments = self._heaviest(hulls, support), []
+        for hull, (slots, weights), origin in zip(hulls, self.sides(support), origins, strict=True):
             rows = hull if slots is None else backend.gather(hull, slots)
-            heaviest = backend.gather(rows, xp.argmax(weights, axis=1, keepdims=True))
-            origins.append(backend.cast(heaviest[:, 0, :], backend.wide))
-            moments.append(measure.moments(backend, rows, weights, origins[-1]))
+            moments.append(measure.moments(backend, rows, weights, origin))
         found = certificate.nearest(backend, origins, moments)
 
-        direction = certificate.unit_direction(backend, toward, self.dtype)
+        direction = certificate.unit_direction(backend, support["toward"], self.dtype)
         origin, peaks, lever = found.other_point, [], xp.zeros_like(found.size)
         for hull, sign in zip(hulls, (-1, 1), strict=True):
             heights = measure.heights(backend, hull, origin, sign * direction)
@@ -117,12 +133,7 @@ class DistanceBatch(_Pair):
     def advance(self, chosen: Array, state: State | None, steps: int) -> State:
         backend = self.backend
         hulls = [stack.chunk(chosen).rows for stack in self.stacks]
-        rows, gap, _ = self._frame(hulls)
-        start = None
-        if state is not None:
-            start = batch_pivoting.Support(*(state[k] for k in batch_pivoting.Support._fields))
-        support = self._pivot(rows, gap, start, steps)
-        fresh = self._certify(hulls, support.center, support._asdict())
+        fresh = self._certify(hulls, self._pivot(hulls, state, steps))
         if state is not None:
             slab = {name: fresh[name] for name in (*_SLAB, "lower")}
             fresh |= choose(backend, fresh["width"] >= state["width"], slab, state)
@@ -138,9 +149,8 @@ class SmoothDistance(_Pair):
         super().__init__(stacks, dtype)
         backend, xp = self.backend, self.backend.xp
         self._hulls = [stack.chunk().rows for stack in stacks]
-        rows, self._gap, self._unit = self._frame(self._hulls)
-        self._rows = rows
-        self._probe: batch_pivoting.Support | None = None
+        rows, self._gap, self._unit = self._frame(self._hulls, self._means(self._hulls))
+        self._probe: State | None = None
         self.operator: Operator = RowOperator(backend, rows)
         self.domain = Domain(backend, tuple(rows.shape[:2]), split=self.split)
         self.linear = -2 * self.operator.products(self._gap)
@@ -179,15 +189,13 @@ class SmoothDistance(_Pair):
         backend, xp = self.backend, self.backend.xp
         if not bool(xp.any(due[:, 0] & (self._slab["lower"] <= 0))):
             return
-        slots, weights, center = self._probe = self._pivot(
-            self._rows, self._gap, self._probe, _PROBE_STEPS
-        )
-        length = norms(backend, center)
-        found = {"weights": backend.scatter(slots, weights, self._rows.shape[1]), "upper": length}
+        probe = self._probe = self._pivot(self._hulls, self._probe, _PROBE_STEPS)
+        length = norms(backend, probe["toward"]) / self._unit
+        weights = backend.scatter(probe["slots"], probe["weights"], self.domain.shape[1])
+        found = {"weights": weights, "upper": length}
         self._nearest = choose(backend, length <= self._drift, found, self._nearest)
 
     def certify(self) -> State:
-        state = self._certify(
-            self._hulls, self._slab["toward"], {"weights": self._nearest["weights"]}
-        )
+        support = {"weights": self._nearest["weights"], "toward": self._slab["toward"]}
+        state = self._certify(self._hulls, support)
         return state | {"slack": state["slack"] + self._unit * self._floor}

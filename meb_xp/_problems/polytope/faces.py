@@ -51,7 +51,7 @@ def read_shape(normals: Any, offsets: Any, dimension: int) -> tuple[np.ndarray, 
     )
     if offsets.shape not in ((), normals.shape[:1]):
         raise ValueError(
-            f"offsets must have one entry for each face, shape {normals.shape[:1]}, got {offsets.shape}"
+            f"offsets must have one entry for each of {len(normals)} faces, got {offsets.shape}"
         )
     offsets = np.broadcast_to(offsets, normals.shape[:1]).copy()
     check_finite(normals, "normals")

@@ -122,7 +122,7 @@ class Program:
         peak = xp.max(needs, axis=1)
         room = peak[:, None] - needs
         worth = 4 * (room @ balance)  # twice the bound, for the rounding of `correction`
-        lower = peak - backend.dots(weights, room) * (1 + (len(self.faces.rows) + 4) * EPS)
+        lower = peak - backend.dots(weights, room) * (1 + (weights.shape[1] + 4) * EPS)
         lower = (
             lower
             - worth * xp.max((xp.abs(part) + noise) / divisor, axis=1)

@@ -1,0 +1,1 @@
+"""Devices, inputs and independent answers for the tests."""

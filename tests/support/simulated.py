@@ -1,0 +1,189 @@
+"""A simulated GPU for torch. It holds real values, enforces CUDA's rules, and counts.
+
+It catches mixed devices, hidden waits and transfers, TF32 products and missing float64. It knows
+nothing of CUDA's rounding, streams or speed. Importing it changes the process for good, through a
+private torch interface, and has to happen before any backward().
+"""
+
+import contextlib
+from collections import Counter
+from dataclasses import dataclass, field
+
+import torch
+from torch.utils._python_dispatch import return_and_correct_aliasing
+from torch.utils._pytree import tree_leaves, tree_map_only
+from torch.utils.backend_registration import _setup_privateuseone_for_python_backend
+
+_setup_privateuseone_for_python_backend("simgpu")
+torch.simgpu.get_amp_supported_dtype = lambda: [torch.float16, torch.bfloat16]  # for autocast()
+DEVICE = torch.device("simgpu", 0)
+aten = torch.ops.aten
+
+
+@dataclass
+class Stats:
+    ops: Counter = field(default_factory=Counter)  # non-view ATen calls: a proxy for launches
+    syncs: Counter = field(default_factory=Counter)  # the host waits for the device
+    h2d: int = 0  # uploads (blocking on CUDA as well)
+    d2h_bytes: int = 0
+    tf32: bool = False  # round float32 matmul inputs to 10 bits
+    float64: bool = True  # False behaves like MPS
+
+
+_stats = Stats()
+
+
+@contextlib.contextmanager
+def watch(**options):
+    global _stats
+    old, _stats = _stats, Stats(**options)
+    try:
+        yield _stats
+    finally:
+        _stats = old
+
+
+_SYNC = {
+    "_local_scalar_dense",
+    "nonzero",
+    "masked_select",
+    "equal",
+    "allclose",
+    "is_nonzero",
+    "_unique2",
+    "unique_dim",
+    "unique_consecutive",
+    "bincount",
+    "_linalg_check_errors",
+    "_linalg_eigh",
+    "linalg_eig",
+    "_linalg_svd",
+    "linalg_pinv",
+    "linalg_lstsq",
+}
+_INDEX = {"index", "index_put", "index_put_", "_index_put_impl_"}
+_MATMUL = {"mm", "bmm", "mv", "dot", "addmm", "addmv", "baddbmm"}
+_FREE = {"empty", "empty_like", "empty_strided", "new_empty", "_unsafe_view"}
+
+
+class SimTensor(torch.Tensor):
+    __torch_function__ = torch._C._disabled_torch_function_impl
+
+    @staticmethod
+    def __new__(cls, host):
+        if host.dtype == torch.float64 and not _stats.float64:
+            raise TypeError("simgpu: float64 is not supported")
+        self = torch.Tensor._make_wrapper_subclass(
+            cls,
+            host.shape,
+            strides=host.stride(),
+            storage_offset=host.storage_offset(),
+            dtype=host.dtype,
+            device=DEVICE,
+        )
+        self.host = host
+        return self
+
+    def __repr__(self):
+        return f"SimTensor({self.host!r})"
+
+    def __format__(self, spec):
+        return format(self.item(), spec) if self.ndim == 0 else repr(self)
+
+    def __dlpack__(self, **kwargs):  # the wrapper's own data pointer is null
+        raise BufferError("simgpu tensors cannot be exported through DLPack")
+
+    def tolist(self):
+        return self.cpu().tolist()
+
+    def numpy(self, *, force=False):
+        if force:
+            return self.detach().cpu().numpy()
+        raise TypeError(
+            "can't convert simgpu:0 device type tensor to numpy. Use Tensor.cpu() first."
+        )
+
+    @classmethod
+    def __torch_dispatch__(cls, func, types, args=(), kwargs=None):
+        return _run(func, args, kwargs or {})
+
+
+def _download(t):
+    _stats.syncs["d2h"] += 1
+    _stats.d2h_bytes += t.numel() * t.element_size()
+
+
+def _copy(dst, src):
+    if not isinstance(dst, SimTensor):
+        _download(src)
+    elif isinstance(src, SimTensor):
+        _stats.ops["copy_"] += 1
+    else:
+        _stats.h2d += 1
+    getattr(dst, "host", dst).copy_(getattr(src, "host", src))
+    return dst
+
+
+def _tf32(t):
+    if t.dtype != torch.float32:
+        return t
+    return ((t.contiguous().view(torch.int32) + 0x1000) & ~0x1FFF).view(torch.float32)
+
+
+def _run(func, args, kwargs):
+    name = func.overloadpacket.__name__
+    if name == "copy_":
+        return _copy(args[0], args[1])
+    if func.has_kernel_for_dispatch_key(torch._C.DispatchKey.CompositeImplicitAutograd):
+        return func.decompose(*args, **kwargs)  # reached under inference_mode
+    checked = (args[0], args[2:]) if name in _INDEX else (args, kwargs)  # CUDA allows CPU indices
+    for t in tree_leaves(checked):
+        if isinstance(t, torch.Tensor) and not isinstance(t, SimTensor):
+            written = func._schema.is_mutable and t is args[0]
+            if t.ndim or written or (name in _INDEX and t is args[0]):  # and 0-d CPU operands
+                raise RuntimeError(f"Expected all tensors to be on the same device ({func})")
+    to_host = kwargs.get("device") is not None and kwargs["device"].type == "cpu"
+    if name in _INDEX:
+        for i in args[1]:
+            if i is not None and not isinstance(i, SimTensor):
+                _stats.h2d += 1
+            elif i is not None and i.dtype == torch.bool:
+                _stats.syncs["bool_mask"] += 1  # over-counts x[mask] = 0.0, sync-free on CUDA
+    if name in _SYNC or (
+        func is aten.repeat_interleave.Tensor and kwargs.get("output_size") is None
+    ):
+        _stats.syncs[name] += 1
+    if to_host and name == "_to_copy":
+        _download(args[0])
+    elif not (
+        func.is_view or name in _FREE or name in ("_local_scalar_dense", "_linalg_check_errors")
+    ):
+        _stats.ops[name] += 1
+    a, k = tree_map_only(SimTensor, lambda t: t.host, (args, kwargs))
+    if k.get("device") is not None:
+        k["device"] = torch.device("cpu")
+    if _stats.tf32 and name in _MATMUL:
+        a = tree_map_only(torch.Tensor, _tf32, a)
+    with torch.autocast("cpu", enabled=False):
+        out = func(*a, **k)
+    if to_host:
+        return out
+    out = tree_map_only(torch.Tensor, SimTensor, out)
+    return return_and_correct_aliasing(func, args, kwargs, out)
+
+
+# Factories have no tensor argument, so they reach the backend key and not __torch_dispatch__.
+_lib = torch.library.Library("aten", "IMPL")
+for _op in (
+    aten.empty.memory_format,
+    aten.empty_strided.default,
+    aten.arange.default,
+    aten.arange.start,
+    aten.arange.start_step,
+    aten.eye.default,
+    aten.eye.m,
+    aten.linspace.default,
+):
+    _lib.impl(_op, lambda *a, _op=_op, **k: _run(_op, a, k), "PrivateUse1")
+# torch.tensor / asarray(list, device=) copy with Python dispatch switched off.
+_lib.impl("_copy_from", lambda src, dst, non_blocking=False: _copy(dst, src), "PrivateUse1")

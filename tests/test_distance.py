@@ -1,0 +1,242 @@
+"""The distance between hulls, and the margin that comes from it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn import datasets
+from support import exact, inputs, peers
+from support.devices import to_host
+
+from meb_xp import NotSeparableError, max_margin, polytope_distance
+
+FIELDS = (
+    "distance",
+    "lower_bound",
+    "direction",
+    "weights",
+    "other_weights",
+    "point",
+    "other_point",
+)
+
+
+def assert_certified(points, other, found, index=()):
+    distance, lower, direction, *rest = (to_host(getattr(found, name))[index] for name in FIELDS)
+    size = max(np.abs(points).max(), np.abs(other).max()).astype(float)
+    rounding = 16 * np.finfo(distance.dtype).eps * size * points.shape[1]  # of a sum of d terms
+    means = []
+    for hull, weights, point in zip((points, other), rest[:2], rest[2:], strict=True):
+        assert (weights >= 0).all()
+        weights = exact.rational(weights)
+        means.append(weights @ exact.rational(hull) / weights.sum())
+        assert np.abs(means[-1] - exact.rational(point)).max() <= rounding
+    assert abs(exact.root(((means[0] - means[1]) ** 2).sum()) - float(distance)) <= 4 * rounding
+    assert 0 <= lower <= distance
+    if lower > 0:
+        along = exact.rational(direction)
+        width = (exact.rational(points) @ along).min() - (exact.rational(other) @ along).max()
+        assert width > 0
+        assert exact.rational(lower).item() ** 2 * (along @ along) <= width**2
+    else:
+        assert not direction.any()
+
+
+@pytest.mark.parametrize(
+    "kind", ["gaussian", "grid", "duplicates", "flat", "sphere", "wide", "line"]
+)
+def test_agrees_with_clarabel(kind, method):
+    points, other = inputs.make(kind, 60, 4), inputs.make(kind, 40, 4, seed=1)
+    other[:, 0] += points[:, 0].max() - other[:, 0].min() + 0.5
+    found, best = (
+        polytope_distance(points, other, method=method),
+        peers.hull_distance(points, other),
+    )
+    assert_certified(points, other, found)
+    assert (
+        found.distance - found.lower_bound
+        <= exact.default_rtol("float64", method) * found.lower_bound
+    )
+    assert found.distance == pytest.approx(best, rel=1e-7 if method == "auto" else 1e-4)
+
+
+@settings(max_examples=150)
+@given(inputs.small_sets(12), st.integers(1, 11))
+def test_every_kind_is_certified(points, split):
+    first, second = points[:split], points[min(split, len(points) - 1) :]
+    single, batch = polytope_distance(first, second), polytope_distance(first[None], second)
+    assert_certified(first, second, single)
+    assert_certified(first, second, batch, 0)
+    assert max(single.lower_bound, batch.lower_bound[0]) <= min(single.distance, batch.distance[0])
+
+
+def test_to_the_origin(method):
+    found = polytope_distance([[2, 0], [0, 2], [3, 3]], method=method)
+    assert (
+        found.lower_bound
+        <= 2**0.5
+        <= found.distance
+        <= 2**0.5 * (1 + exact.default_rtol(float, method))
+    )
+    assert (found.other_weights, found.other_point.tolist()) == (None, [0, 0])
+    np.testing.assert_allclose(found.direction, [0.5**0.5] * 2, atol=1e-4)
+
+
+@pytest.mark.parametrize("batch", [(), (3,)])
+def test_on_every_device(device, dtype, method, batch):
+    rng = np.random.default_rng(2)
+    points = (rng.normal(size=(*batch, 40, 6)) + 3).astype(device.dtype(dtype))
+    other = rng.normal(size=(300, 6)).astype(points.dtype)
+    found = polytope_distance(device.put(points), device.put(other), method=method)
+    assert {device.get(getattr(found, name)).dtype for name in FIELDS} == {points.dtype}
+    for index in np.ndindex(batch):
+        assert_certified(points[index], other, found, index)
+        best = polytope_distance(points[index].astype(float), other).distance
+        assert device.get(found.distance)[index] == pytest.approx(
+            best, rel=exact.default_rtol(points.dtype, method)
+        )
+
+
+def touching(kind):
+    rng = np.random.default_rng(3)
+    if kind == "overlap":
+        return rng.normal(size=(200, 10)), rng.normal(size=(200, 10)) + 0.2
+    if kind == "corner":
+        return np.array([[0.0, 0], [1, 0], [0, 1]]), np.array([[1.0, 0], [2, 0], [2, 1]])
+    face = np.c_[rng.normal(size=(20, 4)), np.zeros(20)]
+    return np.r_[face, np.abs(rng.normal(size=(100, 5)))], np.r_[np.zeros((1, 5)), -np.ones((1, 5))]
+
+
+@pytest.mark.parametrize("kind", ["overlap", "corner", "face"])
+def test_touching_hulls_converge_to_zero(device, method, kind):
+    points, other = (hull.astype(device.dtype("float64")) for hull in touching(kind))
+    found = polytope_distance(device.put(points), device.put(other), method=method)
+    assert found.converged
+    assert found.n_iter <= (5 if method == "auto" else 200)
+    assert float(found.lower_bound) == 0
+    assert float(found.distance) <= 1e4 * np.finfo(points.dtype).eps
+
+
+def test_hulls_that_almost_touch_keep_their_digits():
+    rng = np.random.default_rng(4)
+    heights = np.r_[np.full(30, 1e-9), 1e-9 * (1 + rng.random(200))]
+    found = polytope_distance(np.c_[rng.normal(size=(230, 4)), heights] @ inputs.rotation(rng, 5))
+    assert (found.lower_bound, found.distance) == pytest.approx((1e-9, 1e-9), abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (np.ones((2, 4)), "points have dimension 3, but other has dimension 4"),
+        (np.ones((5, 2, 3)), "do not broadcast"),
+        ([[0, 0, 0], [0, np.inf, 0]], "other has inf in row 1"),
+        (np.ones((0, 3)), "other is empty"),
+    ],
+)
+def test_bad_input(other, message, method):
+    with pytest.raises(ValueError, match=message):
+        polytope_distance(np.ones((2, 2, 3)), other, method=method)
+
+
+def real_classes(name):
+    points, labels = getattr(datasets, f"load_{name}")(return_X_y=True)
+    return (points[labels < 2], labels[labels < 2]) if name == "digits" else (points, labels == 0)
+
+
+def assert_separates(points, labels, found):
+    normal, margin, weights = (
+        exact.rational(a) for a in (found.normal, found.margin, found.weights)
+    )
+    signs = np.where(labels == labels.max(), 1, -1)
+    least = (
+        signs * (exact.rational(points) @ normal + exact.rational(found.intercept).item())
+    ).min()
+    assert 0 < margin.item() <= least / exact.root(normal @ normal)
+    between = (weights * signs) @ exact.rational(points) / weights.sum()
+    rtol = 1e-9 if points.dtype == np.float64 else 1e-5
+    assert float(found.upper_bound) == pytest.approx(
+        float(exact.root(between @ between)), rel=rtol, abs=1e-11
+    )
+    assert to_host(found.support).tolist() == np.flatnonzero(weights).tolist()
+
+
+@pytest.mark.parametrize("name", ["digits", "iris"])
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_margin_on_real_data(name, fit_intercept, method):
+    points, labels = real_classes(name)
+    found = max_margin(points, labels, fit_intercept=fit_intercept, method=method)
+    assert_separates(points, labels, found)
+    best = peers.margin(points, 2.0 * labels - 1, fit_intercept)
+    assert found.margin == pytest.approx(best, rel=1e-7 if method == "auto" else 1e-4)
+    assert fit_intercept or found.intercept == 0
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "grid", "binary", "flat", "wide"])
+def test_margin_agrees_with_clarabel(kind):
+    points = inputs.make(kind, 500, 5)
+    labels = points[:, :2].sum(axis=1) > np.median(points[:, :2].sum(axis=1))
+    found = max_margin(points, labels)
+    assert_separates(points, labels, found)
+    assert found.margin == pytest.approx(peers.margin(points, 2.0 * labels - 1, True), rel=1e-7)
+
+
+def test_a_margin_a_hundred_million_times_thinner_than_the_data():
+    points, labels = real_classes("breast_cancer")
+    found = max_margin(points, labels)
+    assert_separates(points, labels, found)
+    assert found.upper_bound <= found.margin * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_margin_on_every_device(device, dtype, method, fit_intercept):
+    points, labels = real_classes("iris")
+    points = (points - [5.5, 3, 2.5, 1]).astype(device.dtype(dtype))
+    found = max_margin(
+        device.put(points), device.put(7 * labels - 2), fit_intercept=fit_intercept, method=method
+    )
+    assert_separates(points, labels, found)
+    assert device.get(found.classes).tolist() == [-2, 5]
+    assert device.get(found.normal).dtype == points.dtype
+
+
+def test_margin_far_from_the_origin():
+    points, labels = real_classes("iris")
+    assert_separates(points + 1e9, labels, max_margin(points + 1e9, labels))
+
+
+@pytest.mark.parametrize(
+    "labels", [["b", "b", "a"], [2.5, 2.5, -1], [True, True, False], pd.Series(["y", "y", "x"])]
+)
+def test_the_larger_label_is_positive(device, labels):
+    found = max_margin(device.put([[0.0], [1.0], [5.0]]), labels)
+    assert (float(found.normal[0]), float(found.intercept)) == pytest.approx((-1, 3))
+    assert found.classes.tolist() == [labels[2], labels[0]]
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_inseparable_classes(method, fit_intercept):
+    points, labels = datasets.load_iris(return_X_y=True)
+    for arguments in [(points, labels == 1), (np.ones((2, 3)), [0, 1])]:
+        with pytest.raises(NotSeparableError, match=r"soft margin.*CoreVectorClassifier"):
+            max_margin(*arguments, fit_intercept=fit_intercept, method=method)
+
+
+@pytest.mark.parametrize(
+    ("labels", "error", "message"),
+    [
+        ([1, 1, 1], ValueError, "exactly two classes, got 1"),
+        ([0, 1, 2], ValueError, "exactly two classes, got 3"),
+        ([0, 1], ValueError, "labels must have one entry for each point"),
+        ([0, 1, np.nan], ValueError, "labels has NaN"),
+        (["a", None, "a"], TypeError, "labels must be values of one type"),
+    ],
+)
+def test_bad_labels(labels, error, message):
+    with pytest.raises(error, match=message):
+        max_margin(np.eye(3), labels)
+
+
+def test_margin_names_a_bad_row(method):
+    with pytest.raises(ValueError, match="points has NaN in row 2"):
+        max_margin([[0.0], [1.0], [np.nan]], [0, 1, 1], method=method)

@@ -1,0 +1,159 @@
+"""The enclosing polytope, and the ready shapes."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import exact, inputs, peers
+from support.devices import to_host
+
+from meb_xp import enclosing_polytope, shapes
+
+RNG = np.random.default_rng(0)
+TURN = inputs.rotation(RNG, 3)
+SHAPES = {
+    "cube": shapes.cube(3),
+    "simplex": shapes.regular_simplex(3),
+    "random": (RNG.normal(size=(25, 3)), RNG.random(25) + 0.1),
+    "hull": shapes.from_vertices(RNG.normal(size=(12, 3))),
+    "slab": (np.array([[1.0, 2, 3], [-1, -2, -3]]), np.array([1.0, 3])),
+    "prism": (np.c_[shapes.regular_polygon(5).normals, np.zeros(5)] @ TURN, np.ones(5)),
+    "half a prism": (np.r_[shapes.cube(3).normals[:4], [[0, -1, 0]]] @ TURN, np.ones(5)),
+    "repeated faces": (np.tile(shapes.cube(3).normals, (3, 1)), np.repeat([1.0, 1, 2], 6)),
+    "long box": (shapes.cube(3).normals, np.array([1e-3, 1, 1e3] * 2)),
+}
+
+
+def assert_certified(points, normals, offsets, found, index=()):
+    center, scale, lower, weights = (
+        to_host(field)[index]
+        for field in (found.center, found.scale, found.lower_bound, found.weights)
+    )
+    reaches = (exact.rational(points) - exact.rational(center)) @ exact.rational(normals).T
+    needs = reaches.max(axis=0) / exact.rational(offsets)
+    assert needs.max() <= exact.rational(scale).item()
+    eps, faces = float(np.finfo(weights.dtype).eps), normals / offsets[:, None]
+    assert (weights >= 0).all()
+    assert weights.sum() == pytest.approx(1, abs=8 * eps)
+    assert np.abs(weights @ faces).max() <= max(8 * eps, 1e-10) * np.abs(faces).max()
+    assert 0 <= lower <= float(exact.rational(weights) @ needs) + 8 * eps * scale
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("kind", ["gaussian", "grid", "duplicates"])
+def test_agrees_with_highs(shape, kind, method):
+    points, (normals, offsets) = inputs.make(kind, 40, 3), SHAPES[shape]
+    found = enclosing_polytope(points, normals, offsets, method=method)
+    assert_certified(points, normals, offsets, found)
+    assert (
+        found.scale - found.lower_bound <= exact.default_rtol("float64", method) * found.lower_bound
+    )
+    best = peers.polytope_scale(points, normals, offsets)
+    assert found.lower_bound <= best * (1 + 1e-12)
+    assert found.scale == pytest.approx(best, rel=1e-7 if method == "auto" else 1e-4)
+
+
+@settings(max_examples=120)
+@given(st.sampled_from(list(inputs.KINDS)), st.sampled_from(list(SHAPES)), st.integers(0, 99))
+def test_every_kind_is_certified(kind, shape, seed):
+    points = inputs.make(kind, 12, 3, seed=seed)[:, :3]
+    points, (normals, offsets) = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), SHAPES[shape]
+    single, batch = (enclosing_polytope(x, normals, offsets) for x in (points, points[None]))
+    assert_certified(points, normals, offsets, single)
+    assert_certified(points, normals, offsets, batch, 0)
+    assert single.contains(points).all()
+    assert max(single.lower_bound, batch.lower_bound[0]) <= min(single.scale, batch.scale[0])
+
+
+@pytest.mark.parametrize("batch", [(), (2, 2)])
+def test_on_every_device(device, dtype, method, batch):
+    points = RNG.normal(size=(*batch, 30, 3)).astype(device.dtype(dtype))
+    normals, offsets = (array.astype(points.dtype) for array in shapes.regular_simplex(3))
+    normals, offsets = np.r_[normals, -normals], np.r_[offsets, 1.25 * offsets]
+    found = enclosing_polytope(*map(device.put, (points, normals, offsets)), method=method)
+    assert device.get(found.center).dtype == device.get(found.normals).dtype == points.dtype
+    assert device.get(found.contains(device.put(points))).all()
+    assert not device.get(found.contains(device.put(points + 20))).any()
+    for index in np.ndindex(batch):
+        assert_certified(points[index], normals, offsets, found, index)
+        best = peers.polytope_scale(points[index].astype(float), normals, offsets)
+        rtol = max(1e-7, exact.default_rtol(points.dtype, method))
+        assert device.get(found.scale)[index] == pytest.approx(best, rel=rtol)
+
+
+@pytest.mark.parametrize("slope", [1e-2, 1e-6])
+def test_the_center_may_lie_far_from_the_points(slope):
+    found = enclosing_polytope([[1, 0], [-1, 0]], [[0, -slope], [10, 1], [-10, 1]])
+    np.testing.assert_allclose(found.center, [0, 10 / (1 + slope)], atol=1e-9)
+    assert found.lower_bound <= 10 * slope / (1 + slope) <= found.scale
+    assert found.scale == pytest.approx(10 * slope / (1 + slope), rel=1e-7)
+
+
+def test_many_faces_in_many_dimensions():
+    rng = np.random.default_rng(1)
+    points, normals = rng.normal(size=(15, 30)), rng.normal(size=(200, 30))
+    found = enclosing_polytope(points, normals)
+    assert found.scale == pytest.approx(
+        peers.polytope_scale(points, normals, np.ones(200)), rel=1e-7
+    )
+
+
+def test_one_pass_holds_no_table_of_points_and_faces():
+    points = inputs.make("gaussian", 300_000, 4)
+    tracemalloc.start()
+    found = enclosing_polytope(points, shapes.cube(4))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.scale == pytest.approx(np.ptp(points, axis=0).max() / 2, rel=1e-13)
+    np.testing.assert_allclose(found.center, (points.max(axis=0) + points.min(axis=0)) / 2)
+    assert peak < points.nbytes / 2
+
+
+def test_ready_shapes():
+    for shape, cosine in [
+        (shapes.regular_simplex(4), -1 / 4),
+        (shapes.regular_polygon(3, angle=1), -1 / 2),
+    ]:
+        products = shape.normals @ shape.normals.T
+        np.testing.assert_allclose(products, cosine + (1 - cosine) * np.eye(len(products)))
+    for vertices in (
+        inputs.make("cube corners", 8, 3) * [1, 1e-6, 5] + 7,
+        np.array([[1.0], [2], [6]]),
+    ):
+        shape = shapes.from_vertices(vertices)
+        assert len(shape.normals) == 2 * vertices.shape[1]
+        found = enclosing_polytope(3 * vertices, shape)
+        assert found.scale == pytest.approx(3)
+        np.testing.assert_allclose(found.center, 3 * vertices.mean(axis=0))
+    with pytest.raises(ValueError, match="vertices lie in a flat"):
+        shapes.from_vertices([[0, 0], [1, 1], [2, 2]])
+    with pytest.raises(ValueError, match="sides must be at least 3"):
+        shapes.regular_polygon(2)
+
+
+@pytest.mark.parametrize(
+    ("normals", "offsets", "message"),
+    [
+        ([[1, 0]], None, "shrink without limit"),
+        ([[1, 1], [-1, 1], [0, 1]], None, "shrink without limit"),
+        ([[1, 1e-7], [-1, 1e-7]], None, "shrink without limit"),
+        ([[1, 0], [-1, 0]], [1, 0], "offsets must be positive and finite, got 0.0 for face 1"),
+        ([[1, 0], [-1, 0]], [-1, 2], "offsets must be positive"),
+        ([[1, 0], [-1, 0]], [1, 1, 1], "offsets must have one entry for each of 2 faces"),
+        ([[1, 0, 0], [-1, 0, 0]], None, "normals have dimension 3, but points have dimension 2"),
+        ([[1, 0], [0, 0], [-1, 0]], None, "only zeros in row 1"),
+        ([[1, 0], [np.nan, 0]], None, "normals has NaN in row 1"),
+        ([1, 0], None, r"normals must have shape \(m, d\)"),
+        (shapes.cube(2), [1, 1, 1, 1], "offsets must be left out"),
+    ],
+)
+def test_bad_shapes(normals, offsets, message):
+    with pytest.raises(ValueError, match=message):
+        enclosing_polytope([[0, 0], [1, 1]], normals, offsets)
+
+
+def test_bad_points(device):
+    with pytest.raises(ValueError, match="points has NaN in row 1 of set 0"):
+        enclosing_polytope(device.put([[[0, 0], [np.nan, 1]]]), shapes.cube(2))

@@ -1,7 +1,8 @@
 """The array layer: the only code that asks which library or device it has."""
 
 from .backend import Array, Backend, DType, Pullback
-from .dispatch import HOST, as_array, backend_of, is_array, is_dask, is_mapped, is_sparse
+from .dispatch import as_array, backend_of, is_array, is_dask, is_mapped, is_sparse
+from .numpy_backend import HOST
 
 __all__ = [
     "HOST",

@@ -8,9 +8,7 @@ import array_api_compat as compat
 import numpy as np
 
 from .backend import Array, Backend
-from .numpy_backend import NumPyBackend
-
-HOST: Backend = NumPyBackend()
+from .numpy_backend import HOST
 
 _DLPACK_CPU = 1
 

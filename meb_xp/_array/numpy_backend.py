@@ -1,5 +1,7 @@
 """NumPy, which is also the host for every other library's small problems."""
 
+import functools
+import types
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,9 +16,26 @@ _SHORT_ROW = 12
 _LONG_ROW = 64
 
 
+# Below this many elements the cost of the call decides, and `vecdot` is the cheapest to call.
+_SMALL_ARRAY = 1024
+# In a stack of matrices this small, calling BLAS for each costs more than the product.
+_SMALL_MATRIX = 32
+
+
+def _namespace() -> Any:
+    """array-api-compat's namespace, less the wrappers that cost more than a small array's work."""
+    namespace = types.SimpleNamespace(**vars(array_api_compat.numpy))
+    for name in ("zeros_like", "ones_like", "full_like", "full", "arange", "eye", "concat"):
+        setattr(namespace, name, getattr(np, name))
+    reductions = {"max": np.maximum, "min": np.minimum, "sum": np.add}
+    for name, ufunc in (reductions | {"all": np.logical_and, "any": np.logical_or}).items():
+        setattr(namespace, name, functools.partial(ufunc.reduce, axis=None))
+    return namespace
+
+
 class NumPyBackend(Backend):
     def __init__(self) -> None:
-        super().__init__(array_api_compat.numpy, "cpu", on_cpu=True, has_float64=True)
+        super().__init__(_namespace(), "cpu", on_cpu=True, has_float64=True)
 
     def to_host(self, array: Array) -> np.ndarray:
         return np.asarray(array)
@@ -36,8 +55,19 @@ class NumPyBackend(Backend):
     def is_packed(self, array: Array) -> bool:
         return bool(array.flags.aligned and array.flags.forc)
 
+    def matvec(self, rows: Array, vector: Array) -> Array:
+        if rows.ndim == 2 and vector.ndim == 1:
+            return rows.dot(vector)
+        if rows.shape[-2] * rows.shape[-1] < _SMALL_MATRIX:
+            return np.einsum("...ij,...j->...i", rows, vector)
+        return (rows @ vector[..., None])[..., 0]
+
+    def combine(self, weights: Array, rows: Array) -> Array:
+        return self.matvec(rows.mT, weights)
+
     def dots(self, left: Array, right: Array) -> Array:
-        if left.shape[-1] >= _LONG_ROW and left.strides[-1] == left.itemsize:
+        is_long = left.shape[-1] >= _LONG_ROW and left.strides[-1] == left.itemsize
+        if is_long or left.size < _SMALL_ARRAY:
             return np.vecdot(left, right)
         return np.einsum("...i,...i->...", left, right)
 
@@ -45,7 +75,7 @@ class NumPyBackend(Backend):
         return self.dots(rows, rows)
 
     def offsets(self, rows: Array, origin: Array) -> Array:
-        if rows.shape[-1] < min(_SHORT_ROW, rows.shape[-2]):
+        if rows.size >= _SMALL_ARRAY and rows.shape[-1] < min(_SHORT_ROW, rows.shape[-2]):
             return np.subtract(rows.mT, origin[..., None], dtype=origin.dtype, order="C").mT
         return np.subtract(rows, origin[..., None, :], dtype=origin.dtype)
 
@@ -54,7 +84,15 @@ class NumPyBackend(Backend):
         return array.take(indices, axis=0) if array.flags.c_contiguous else array[indices]
 
     def gather(self, values: Array, indices: Array) -> Array:
-        return values[np.arange(len(values))[:, None], indices]
+        count, size = values.shape[:2]
+        sets = np.arange(count)[:, None]
+        # One flat `take` is several times faster than indexing by two arrays.
+        if values.flags.c_contiguous:
+            return values.reshape(count * size, *values.shape[2:]).take(sets * size + indices, 0)
+        if values.ndim == 3 and values.mT.flags.c_contiguous:
+            columns = size * np.arange(values.shape[2])[:, None]
+            return values.mT.take((sets * values[0].size + indices)[:, None, :] + columns).mT
+        return values[sets, indices]
 
     def largest(self, blocks: Iterable[Array], count: int) -> tuple[Array, Array]:
         # Comparing with a threshold is several times cheaper than selecting. The count-th
@@ -68,7 +106,7 @@ class NumPyBackend(Backend):
             if threshold is None:
                 kept = np.arange(len(block))
             else:
-                kept = np.flatnonzero(~(block < threshold))  # NaN stays
+                kept = (~(block < threshold)).nonzero()[0]  # NaN stays
             indices.append(kept + start)
             values.append(block[kept])
             start += len(block)
@@ -84,5 +122,8 @@ def _select(indices: list[Array], values: list[Array], count: int) -> tuple[Arra
     all_indices, all_values = np.concatenate(indices), np.concatenate(values)
     if len(all_values) <= count:
         return all_indices, all_values
-    top = np.argpartition(all_values, -count)[-count:]
+    top = all_values.argpartition(-count)[-count:]
     return all_indices[top], all_values[top]
+
+
+HOST: Backend = NumPyBackend()

@@ -10,17 +10,22 @@ import torch
 
 from . import torch_autograd
 from .backend import Array, Backend, DType, Pullback
-from .numpy_backend import NumPyBackend
+from .numpy_backend import HOST
 
 # bfloat16, which oneDNN may use for float32 products, keeps 7 bits of a factor.
 _BFLOAT16_EPS = 2.0**-7
 
-_NUMPY = NumPyBackend()
+
+def _no_autocast(device: torch.device) -> contextlib.AbstractContextManager[Any]:
+    if torch.amp.is_autocast_available(device.type) and torch.is_autocast_enabled(device.type):
+        return torch.autocast(device.type, enabled=False)
+    return contextlib.nullcontext()
 
 
 def _has_float64(device: torch.device) -> bool:
     try:
-        torch.empty(0, dtype=torch.float64, device=device)
+        with _no_autocast(device):
+            torch.empty(0, dtype=torch.float64, device=device)
     except (TypeError, RuntimeError):
         return False
     return True
@@ -37,11 +42,7 @@ class TorchBackend(Backend):
 
     @contextlib.contextmanager
     def precise(self) -> Iterator[None]:
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(np.errstate(all="ignore"))
-            kind = self.device.type
-            if torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
-                stack.enter_context(torch.autocast(kind, enabled=False))
+        with np.errstate(all="ignore"), _no_autocast(self.device):
             yield
 
     @contextlib.contextmanager
@@ -58,7 +59,7 @@ class TorchBackend(Backend):
 
     def from_host(self, values: Any, dtype: DType = None) -> Array:
         # Convert before the upload: the device may have no float64.
-        host = torch.from_numpy(np.require(values, requirements="CW"))
+        host = torch.from_numpy(np.require(values, requirements=["C", "W"]))
         return host.to(dtype=dtype).to(self.device)
 
     def cast(self, array: Array, dtype: DType) -> Array:
@@ -103,7 +104,7 @@ class TorchBackend(Backend):
         if not self.on_cpu:
             return super().largest(blocks, count)
         # NumPy selects several times faster, and reads CPU tensors where they lie.
-        indices, values = _NUMPY.largest(map(self.to_host, blocks), count)
+        indices, values = HOST.largest(map(self.to_host, blocks), count)
         return torch.from_numpy(indices), torch.from_numpy(values)
 
     def split(self, values: Array) -> tuple[Array, float, Array]:
@@ -127,4 +128,5 @@ class TorchBackend(Backend):
             with self.guard():
                 return pullback(saved, cotangents)
 
-        return torch_autograd.attach(outputs, inputs, guarded)
+        with self.precise():
+            return torch_autograd.attach(outputs, inputs, guarded)

@@ -86,11 +86,11 @@ class Kernel(NamedTuple):
 
     def error(self, backend: Backend, lifted: Array) -> float:
         """A bound on the error of a value, relative to the largest on the diagonal."""
-        roundings = (lifted.shape[1] + 8) * backend.eps(lifted.dtype)
+        roundings = (lifted.shape[1] + 4) * backend.eps(lifted.dtype) / 2
         if self.function == "rbf" and not self.subtracts:
             return roundings * (1 - 4 * float(backend.xp.min(lifted[:, -2])))
         if not isinstance(self.function, str):
-            return 4 * backend.eps(lifted.dtype)  # A callable's values are what it says they are.
+            return backend.eps(lifted.dtype)  # A callable's values are what it says they are.
         return roundings * (self.degree if self.function == "poly" else 1)
 
     def blocks(self, backend: Backend, left: Array, right: Array) -> Iterator[Array]:

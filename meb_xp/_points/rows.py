@@ -14,10 +14,14 @@ from .source import Frame
 
 def unit_of(*arrays: np.ndarray) -> float:
     """A power of two near the largest magnitude in the arrays, whose inverse is finite."""
-    length = max(max(array.max(initial=0.0), -array.min(initial=0.0)) for array in arrays)
+    length = max((_largest_magnitude(a.ravel("K")) for a in arrays if a.size), default=0.0)
     if not math.isfinite(length):
         raise too_far_apart()
     return math.ldexp(1.0, min(max(math.frexp(length)[1], -1020), 1020))
+
+
+def _largest_magnitude(values: np.ndarray) -> float:
+    return max(values[values.argmax()], -values[values.argmin()])
 
 
 class DenseRows:
@@ -25,7 +29,7 @@ class DenseRows:
         self.array = np.asarray(array, dtype=np.float64)
 
     def take(self, indices: np.ndarray) -> "DenseRows":
-        return DenseRows(self.array[indices])
+        return DenseRows(self.array.take(indices, 0))
 
     def join(self, others: Sequence["DenseRows"]) -> "DenseRows":
         return DenseRows(np.concatenate([self.array, *(other.array for other in others)]))
@@ -47,7 +51,10 @@ class DenseRows:
         return Frame(gram, gram.diagonal, unit)
 
     def reach(self, center: np.ndarray, radii: np.ndarray | None = None) -> np.ndarray:
-        return measure.reach(HOST, self.array, center, radii)
+        step = max(1, HOST.block_size // self.array.shape[1])
+        blocks = (self.array[start : start + step] for start in range(0, len(self.array), step))
+        distances = np.concatenate([measure.reach(HOST, block, center) for block in blocks])
+        return measure.add_radii(HOST, distances, radii)
 
     def moments(self, weights: np.ndarray, origin: np.ndarray) -> measure.Moments:
         return measure.moments(HOST, self.array, weights, origin)

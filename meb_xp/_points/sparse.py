@@ -128,7 +128,7 @@ class SparseRows:
 
 def _sum_error(terms: np.ndarray) -> float:
     """The relative error of `folded_sum`. Adding a zero is exact."""
-    return (min(sum_depth(HOST, len(terms), np.float64), np.count_nonzero(terms)) + 3) * EPS
+    return (min(sum_depth(HOST, len(terms), np.float64), int(np.count_nonzero(terms))) + 3) * EPS
 
 
 class SparseGram:

@@ -131,5 +131,9 @@ def _newton(backend: Backend, gram: Array, groups: Array, excess: Array, free: A
     top = xp.concat([hessian, xp.matrix_transpose(groups)], axis=2)
     system = xp.concat([top, xp.concat([groups, corner], axis=2)], axis=1)
     direction = backend.solve(system, xp.concat([excess, corner[:, 0, :]], axis=1))[:, :width]
+    # The step may be stretched far, so it must keep the sums to its own rounding.
+    direction = xp.where(free, direction, 0.0)
+    drift = backend.matvec(groups, direction) / xp.sum(groups, axis=2)
+    direction = direction - backend.combine(drift, groups)
     slope = backend.dots(direction, excess)[:, None]
-    return xp.where(free & xp.isfinite(slope), xp.where(slope < 0, -direction, direction), 0.0)
+    return xp.where(xp.isfinite(slope), xp.where(slope < 0, -direction, direction), 0.0)

@@ -2,19 +2,14 @@
 
 import math
 
-import numpy as np
-
 from . import blocks, interior_point
 from .pivoting import NOISE, pivot
-from .subproblem import EPS, Solution, Subproblem
+from .subproblem import EPS, Solution, Subproblem, is_crowded
 from .thinning import thin
 
 # Pivots that finish after the interior-point method may cost this many times as much as it did.
 # Whatever is left then goes to the next round of the working set.
 _FINISH = 8
-# A support this near a full basis gains one point a pivot, as a linear program does.
-_CROWDED = 0.8
-_SMALL_BASIS = 24
 # Linear systems beyond this order cost more than sweeps over blocks do.
 _LARGEST_ORDER = 2100
 
@@ -28,9 +23,9 @@ def solve(problem: Subproblem, start: Solution, *, prune: bool = True) -> Soluti
     if min(len(start.weights), problem.basis_size) > _LARGEST_ORDER:
         return blocks.ascend(problem, start, solve)
     budget = interior_point.cost(problem)
-    basis = problem.basis_size
-    crowded = _SMALL_BASIS < basis < len(start.weights) and (
-        np.count_nonzero(start.weights) > _CROWDED * basis
+    # In a crowded support each pivot swaps one point, as in a linear program.
+    crowded = problem.basis_size < len(start.weights) and is_crowded(
+        start.weights, problem.basis_size
     )
     # Pivot for as long as the other method would take: at worst that doubles the cost.
     solution, optimal = pivot(problem, start, budget / 8 if crowded else budget)

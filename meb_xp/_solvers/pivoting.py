@@ -5,6 +5,7 @@ points by Newton's method, fixing those that meet a bound.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ NOISE = 16
 #: along the dependency, up to a bound, in place of a singular matrix. The ridge weighs only the
 #: step, so it does not move the optimum.
 RIDGE = 4
+# The free points double in a step, from this many. Small systems cost only their calls.
+_LEAST_ENTERING = 12
 
 
 def noise_roundings(backend: Backend, dtype: DType) -> int:
@@ -26,28 +29,27 @@ def noise_roundings(backend: Backend, dtype: DType) -> int:
 
 def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution, bool]:
     """Improve `start` at a `solve_cost` of about `budget`, and say whether it became optimal."""
-    gram, groups, cap = problem.gram, problem.groups, problem.cap
+    gram, groups, cap, basis = problem.gram, problem.groups, problem.cap, problem.basis_size
     weights, center = start.weights.copy(), start.center
     linear_sizes = np.abs(problem.linear)
     # Invariant: the weights are feasible, and no step lowers the objective.
     while budget > 0:
         scores = problem.scores(center)
-        free = _free_points(problem, weights, scores)
-        members = groups[:, free]
-        shares = members / members.sum(axis=1, keepdims=True)
-        excess = scores - (shares @ scores[free]) @ groups
-        sizes = linear_sizes + 2 * gram.product_sizes(center)
-        noise = (NOISE * EPS) * (sizes + (shares @ sizes[free]) @ groups)
+        free, leaders = _free_points(problem, weights, scores)
+        excess = scores - scores[leaders]
+        sizes = linear_sizes + gram.product_sizes(2 * center)
+        noise = (NOISE * EPS) * (sizes + sizes[leaders])
         violation = excess if cap == math.inf else np.where(weights >= cap, -excess, excess)
         violation = violation - noise
         violation[free] = 0.0
-        entering = _entering(violation, max(1, min(len(free) + 1, problem.basis_size - len(free))))
+        count = min(max(len(free), _LEAST_ENTERING), basis - len(free))
+        entering = _entering(violation, max(1, count))
         if len(entering) == 0 and (np.abs(excess[free]) <= noise[free]).all():
             return Solution(weights, center), True
 
         free = np.concatenate([free, entering])
-        face = _Face(2 * gram.block(free), groups[:, free], excess[free], weights[free], cap)
-        step = face.ascend(bold=len(free) <= problem.basis_size)
+        face = _Face(gram.block(free), groups.take(free, 1), excess[free], weights[free], cap)
+        step = face.ascend(bold=len(free) <= basis)
         budget -= face.cost
         if step is None:
             break
@@ -59,15 +61,24 @@ def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution
     return Solution(weights, center), False
 
 
-def _free_points(problem: Subproblem, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """The points strictly between their bounds, and at least one of each group."""
-    if problem.cap == math.inf:
-        return weights.nonzero()[0]
-    is_free = (weights > 0) & (weights < problem.cap)
-    for group in problem.groups > 0:
-        if not is_free[group].any():
-            is_free[np.argmin(np.where(group & (weights > 0), scores, math.inf))] = True
-    return is_free.nonzero()[0]
+def _free_points(
+    problem: Subproblem, weights: np.ndarray, scores: np.ndarray
+) -> tuple[np.ndarray, Any]:
+    """The points strictly between their bounds, and for each point its group's heaviest one.
+
+    At the optimum a group's free points have equal scores, so each group needs at least one.
+    """
+    groups = problem.groups
+    if problem.cap < math.inf:
+        is_free = (weights > 0) & (weights < problem.cap)
+        for group in groups > 0:
+            if not is_free[group].any():
+                is_free[np.argmin(np.where(group & (weights > 0), scores, math.inf))] = True
+        weights = weights * is_free
+    leaders = (
+        weights.argmax() if len(groups) == 1 else (groups * weights).argmax(1)[groups.argmax(0)]
+    )
+    return weights.nonzero()[0], leaders
 
 
 def _entering(violation: np.ndarray, count: int) -> np.ndarray:
@@ -78,11 +89,11 @@ def _entering(violation: np.ndarray, count: int) -> np.ndarray:
 
 
 class _Face:
-    """The problem in the step s of the free points: maximise gradient·s − ½ sᵀ·hessian·s."""
+    """The problem in the step s of the free points: maximise gradient·s − sᵀ·gram·s."""
 
     def __init__(
         self,
-        hessian: np.ndarray,
+        gram: np.ndarray,
         groups: np.ndarray,
         gradient: np.ndarray,
         weights: np.ndarray,
@@ -90,19 +101,20 @@ class _Face:
     ) -> None:
         size = self.size = len(weights)
         self.gradient, self.weights, self.cap = gradient, weights, cap
-        self.system = np.zeros((size + len(groups),) * 2)
-        self.system[:size, :size] = hessian
-        self.system[size:, :size] = groups
-        self.system[:size, size:] = groups.T
-        self.system.flat[:: len(self.system) + 1] *= 1 + RIDGE * EPS
-        self.right = np.concatenate([gradient, np.zeros(len(groups))])
+        self.low, self.high = -weights, cap - weights
+        system = self.system = np.zeros((size + len(groups),) * 2)
+        self.hessian = np.add(gram, gram, out=system[:size, :size])
+        system[size:, :size], system[:size, size:] = groups, groups.T
+        system.reshape(-1)[:: len(system) + 1] *= 1 + RIDGE * EPS
+        self.right = np.zeros(len(system))
+        self.right[:size] = gradient
         self.cost = 0.0
 
     def arrive(self, step: np.ndarray) -> np.ndarray:
         """The weights after a step, exactly on the bounds that it meets."""
         weights = np.maximum(self.weights + step, 0.0)
         if self.cap < math.inf:
-            weights[step >= self.cap - self.weights] = self.cap
+            weights[step >= self.high] = self.cap
         return weights
 
     def stretched(self, step: np.ndarray, square: float) -> np.ndarray | None:
@@ -113,73 +125,81 @@ class _Face:
         slope = self.gradient @ step
         if not slope > 4 * max(square, 0.0):
             return None
-        bound = np.where(step < 0, -self.weights, self.cap - self.weights)
+        # A step made of rounding does not keep the sums, and stretching it would break them.
+        drift = self.system[self.size :, : self.size] @ step
+        if np.abs(drift).max() > NOISE * EPS * np.abs(step).sum():
+            return None
+        bound = np.where(step < 0, self.low, self.high)
         room = np.where(step == 0, math.inf, bound / step)
         length = min(room.min(), slope / (2 * square) if square > 0 else math.inf)
         return np.where(room <= length, bound, length * step) if 1 < length < math.inf else None
 
     def ascend(self, *, bold: bool) -> np.ndarray | None:
         """A feasible step that gains, or None if rounding allows none."""
-        moving = np.ones(len(self.system), dtype=bool)
-        newton = self._newton(np.zeros(self.size), moving)
+        newton = self._solve(self.system, self.right)
         if newton is None:
             return None
-        step = self._leap(newton, moving.copy()) if bold else None
-        return self._walk(newton, moving) if step is None else step
+        step = self._leap(newton[: self.size]) if bold else None
+        return self._walk(newton[: self.size]) if step is None else step
 
-    def _newton(self, step: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
-        """What to add to `step` for the maximum over the `moving` entries."""
-        index = moving.nonzero()[0]
-        self.cost += solve_cost(len(index))
-        system, right = self.system, self.right
-        if len(index) < len(moving):
-            system = system.take(index, axis=0)
-            system, right = system.take(index, axis=1), right[index] - system[:, : self.size] @ step
-        change = np.zeros(len(moving))
+    def _solve(self, system: np.ndarray, right: np.ndarray) -> np.ndarray | None:
+        self.cost += solve_cost(len(right))
         try:
-            change[index] = np.linalg.solve(system, right)
+            solution = np.linalg.solve(system, right)
         except np.linalg.LinAlgError:
             return None
-        return change[: self.size] if math.isfinite(change.sum()) else None
+        return solution if math.isfinite(solution.dot(solution)) else None
 
-    def _leap(self, step: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
+    def _newton(self, step: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
+        """What to add to `step` for the maximum over the entries that are not `fixed`."""
+        index = (~fixed).nonzero()[0]
+        rows = self.system.take(index, 0)
+        solution = self._solve(rows.take(index, 1), self.right[index] - rows[:, : self.size] @ step)
+        if solution is None:
+            return None
+        change = np.zeros(len(fixed))
+        change[index] = solution
+        return change[: self.size]
+
+    def _leap(self, step: np.ndarray) -> np.ndarray | None:
         """Fix all that leave the box at once. This needs few solves, but may lose."""
-        low, high = -self.weights, self.cap - self.weights
+        low, high, fixed = self.low, self.high, np.zeros(len(self.system), dtype=bool)
         for _ in range(self.size):
             outside = (step < low) | (step > high)
-            if not outside.any():
-                curvature = self.system[: self.size, : self.size] @ step
+            if not np.count_nonzero(outside):
+                curvature = self.hessian @ step
                 return step if step @ (self.gradient - 0.5 * curvature) > 0 else None
-            moving[: self.size] &= ~outside
-            step = np.minimum(np.maximum(step, low), high)
-            change = self._newton(step, moving)
+            fixed[: self.size] |= outside
+            # The moving entries start afresh. They may be huge, and would cancel.
+            step = np.minimum(np.maximum(step, low), high) * fixed[: self.size]
+            change = self._newton(step, fixed)
             if change is None:
                 break
             step = step + change
         return None
 
-    def _walk(self, direction: np.ndarray, moving: np.ndarray) -> np.ndarray | None:
+    def _walk(self, direction: np.ndarray) -> np.ndarray | None:
         """Fix the first to meet a bound, one solve at a time. This always gains."""
-        low, high = -self.weights, self.cap - self.weights
+        low, high, fixed = self.low, self.high, np.zeros(len(self.system), dtype=bool)
         step = np.zeros(self.size)
         for _ in range(self.size):
-            gradient = self.gradient - self.system[: self.size, : self.size] @ step
+            gradient = self.gradient - self.hessian @ step
             # Rounding can make the Hessian indefinite, and so turn the direction downhill.
             if direction @ gradient < 0:
                 direction = -direction
             bound = np.where(direction < 0, low, high)
             room = np.where(direction == 0, math.inf, (bound - step) / direction)
-            length = room.min()
+            length = room[room.argmin()]
             if length >= 1:
                 step = step + direction
                 break
             blocked = room <= length
             step = np.where(blocked, bound, step + length * direction)
-            moving[: self.size] &= ~blocked
+            fixed[: self.size] |= blocked
             # The sums are right, and chasing their rounding would double it at each turn downhill.
             self.right[self.size :] = self.system[self.size :, : self.size] @ step
-            following = self._newton(step, moving)
+            following = self._newton(step, fixed)
             if following is None:
                 break
             direction = following
-        return step if step.any() else None
+        return step if np.count_nonzero(step) else None

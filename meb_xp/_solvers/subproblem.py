@@ -49,21 +49,21 @@ class RowGram:
         return self._rows[indices]
 
     def embed(self, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return weights @ self._rows[indices]
+        return weights.dot(self._rows.take(indices, 0))
 
     def products(self, center: np.ndarray) -> np.ndarray:
-        return self._rows @ center
+        return self._rows.dot(center)
 
     def squared(self, indices: np.ndarray, weights: np.ndarray, center: np.ndarray) -> float:
-        return float(center @ center)
+        return float(center.dot(center))
 
     def product_sizes(self, center: np.ndarray) -> np.ndarray:
         # Rows are scaled to about unit length, so a center shorter than EPS is noise.
-        return self._norms * (math.sqrt(center @ center) + EPS)
+        return self._norms * (math.sqrt(center.dot(center)) + EPS)
 
     def block(self, indices: np.ndarray) -> np.ndarray:
-        rows = self._rows[indices]
-        return rows @ rows.T
+        rows = self._rows.take(indices, 0)
+        return rows.dot(rows.T)
 
 
 class MatrixGram:
@@ -92,7 +92,7 @@ class MatrixGram:
         return self._sizes
 
     def block(self, indices: np.ndarray) -> np.ndarray:
-        return self._matrix[np.ix_(indices, indices)]
+        return self._matrix.take(indices, 0).take(indices, 1)
 
 
 class Subproblem(NamedTuple):
@@ -139,6 +139,11 @@ def factor(gram: np.ndarray, rank: int) -> np.ndarray:
 
 def one_group(size: int) -> np.ndarray:
     return np.ones((1, size))
+
+
+def is_crowded(weights: np.ndarray, dimension: int) -> bool:
+    """Whether a support is near a full basis, and large enough for that to slow pivoting."""
+    return int(np.count_nonzero(weights)) > 0.8 * dimension > 20
 
 
 def solve_cost(size: int) -> float:

@@ -11,6 +11,10 @@ import numpy as np
 
 from .._points.source import Scan
 from .stopping import Bracket, Monitor
+from .subproblem import is_crowded
+
+# Points kept for each dimension when the support is crowded: those of the last two scans.
+_RECENT = 8
 
 
 class WorkingSet(NamedTuple):
@@ -23,11 +27,23 @@ class WorkingSet(NamedTuple):
         bearing = self.weights.nonzero()[0]
         return WorkingSet(self.points.take(bearing), self.weights[bearing])
 
+    def trimmed(self, dimension: int) -> "WorkingSet":
+        """What to carry into the next round.
+
+        A support that nearly fills the dimension is a vertex of a linear program, which a round
+        moves far. Recent points without weight then keep it from swinging back.
+        """
+        if not is_crowded(self.weights, dimension):
+            return self.support()
+        recent = np.arange(len(self.weights))[::-1] < _RECENT * dimension
+        kept = (recent | (self.weights > 0)).nonzero()[0]
+        return WorkingSet(self.points.take(kept), self.weights[kept])
+
     def extended(self, scan: Scan) -> "WorkingSet":
         """This set, and the scan's other points with no weight."""
         fresh = scan.beyond(self.points)
         weights = np.concatenate([self.weights, np.zeros(len(fresh.indices))])
-        return WorkingSet(self.points.join([fresh]), weights)
+        return WorkingSet(self.points.join([fresh])._replace(rest=scan.rest), weights)
 
     def sorted(self) -> tuple[np.ndarray, np.ndarray]:
         """The indices in rising order, and their weights."""
@@ -51,7 +67,7 @@ def solve(problems: Sequence[Problem], monitor: Monitor) -> None:
 def _rounds(problems: Sequence[Problem], monitor: Monitor) -> Iterator[Bracket]:
     brackets = np.zeros((len(problems), 3))
     for iteration in range(monitor.max_iter):
-        for index in monitor.active.nonzero()[0]:
+        for index in monitor.active.nonzero()[0].tolist():
             if iteration:
                 problems[index].improve()
             brackets[index] = problems[index].examine()

@@ -162,7 +162,7 @@ def ball_of_union(
         places, gradients = backend.from_host(local[own]), ball_pullback(*support, *on_host)
         return [
             None
-            if array is None
+            if array is None or gradient is None
             else torch.zeros_like(array, dtype=dtype).index_add(
                 0, places, backend.from_host(gradient[own], dtype)
             )

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._array import HOST
 from ..._checks import too_far_apart
-from ..._points import measure
 from ..._points.source import Source
 from ..._rounding import host_norm, round_down, round_up
 from ..._solvers import dense
@@ -32,9 +31,10 @@ class BallSearch:
         guess = source.guess_center() if start is None else start
         self.center = guess.astype(self.dtype).astype(np.float64)
         self._scan_at(self.center, len(known[0]) if known else 0)
-        self.lower, self.upper, self._slack = 0.0, self._outward(self._scan.peak), 0.0
+        self.lower, self.upper = 0.0, self._outward(self._scan.peak)
+        # The center to examine next, and how far rounding has moved it.
+        self._trial, self._rounding = self.center, 0.0
         self.working = self.proof = self._first_set(known)
-        self._solved = False
         if start is not None:
             self.improve()
 
@@ -60,28 +60,24 @@ class BallSearch:
 
     def examine(self) -> Bracket:
         support = self.working.support()
-        rows = support.points.rows
-        origin = rows.origin_near(rows.point(int(support.weights.argmax())))
-        moments = rows.moments(support.weights, origin)
-        center, rounding = measure.place(HOST, origin, moments.mean * moments.scale, self.dtype)
+        rows, center = support.points.rows, self._trial
         # The bound is for the weights as the result will hold them.
         weights = support.weights.astype(self.dtype)
         moments = rows.moments(weights, rows.origin_near(center))
         bound = certificate.lower_bound(HOST, moments, weights, support.points.radii)
         lower = float(round_down(HOST, bound, self.dtype))
-        if not math.isfinite(lower + rounding):
+        if not math.isfinite(lower + self._rounding):
             raise too_far_apart()
-        if self._solved:
+        if center is not self._scanned:
             upper = self._outward(self._reach(center, lower, len(weights)))
             if upper <= self.upper:
                 self.center, self.upper = center, upper
-            self._slack = rounding + certificate.rounding_floor(HOST, moments, self.dtype) * lower
             if self.upper == math.inf:
                 raise too_far_apart()
-        if lower >= self.lower or self.upper - lower <= self._slack:
+        slack = self._rounding + certificate.rounding_floor(HOST, moments, self.dtype) * lower
+        if lower >= self.lower or self.upper - lower <= slack:
             self.lower, self.proof = lower, support._replace(weights=weights)
-        self.working = support
-        return Bracket(self.lower, self.upper, self._slack)
+        return Bracket(self.lower, self.upper, slack)
 
     def _reach(self, center: np.ndarray, lower: float, support: int) -> float:
         """How far the points reach from `center`, with no scan if the last one settles it."""
@@ -92,7 +88,11 @@ class BallSearch:
         return self._scan.peak
 
     def improve(self) -> None:
-        points, weights = self.working.support().extended(self._scan)
+        if self.working.points is not self._scan:
+            self.working = self.working.trimmed(self.source.dimension)
+            self.working = self.working.extended(self._scan)
+            self._scan = self.working.points  # It stands for the scan, whose rows can go.
+        points, weights = self.working
         radii = points.radii
         # Seen from the largest ball, the small distances to its surface keep their digits.
         anchor = int(weights.argmax() if radii is None else radii.argmax())
@@ -107,7 +107,10 @@ class BallSearch:
             shortfalls = certificate.shortfalls(HOST, radii, unit, 1 + 2 * squares.max() ** 0.5)
             solution = _grow(Subproblem(gram, squares, groups), solution, shortfalls)
         self.working = WorkingSet(points, solution.weights / solution.weights.sum())
-        self._solved = True
+        bearing = solution.weights.nonzero()[0]
+        shift = unit * gram.embed(bearing, self.working.weights[bearing])
+        self._trial = (origin + shift).astype(self.dtype).astype(np.float64)
+        self._rounding = host_norm((self._trial - origin) - shift)
 
 
 def _grow(centers: Subproblem, solution: Solution, shortfalls: np.ndarray) -> Solution:

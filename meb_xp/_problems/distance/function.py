@@ -109,7 +109,14 @@ def polytope_distance(
         direction = backend.xp.where((lower > 0)[..., None], direction, 0.0)
         weights[1] = None if other is None else weights[1]
         result = Distance(
-            distance, lower, point, other_point, direction, *weights, *monitor.finish("distance")
+            distance,
+            lower,
+            point,
+            other_point,
+            direction,
+            weights[0],
+            weights[1],
+            *monitor.finish("distance"),
         )
     if not backend.tracks(*arrays):
         return result

@@ -10,6 +10,7 @@ from ..._checks import too_far_apart
 from ..._points.source import Hull, Scan
 from ..._rounding import host_norm, round_down, round_up
 from ..._solvers import dense
+from ..._solvers.batch import State
 from ..._solvers.stopping import Bracket
 from ..._solvers.subproblem import Solution, Subproblem
 from ..._solvers.working_set import WorkingSet
@@ -21,12 +22,12 @@ class DistanceSearch:
 
     def __init__(self, hulls: Sequence[Hull], dtype: DType) -> None:
         self._hulls, self._dtype = hulls, dtype
-        self.answer: dict[str, np.ndarray] = {"width": np.float64(-math.inf)}  # type: ignore[dict-item]
+        self.answer: State = {"width": -math.inf}
         first, second = (hull.guess_center() for hull in hulls)
         self._toward = first - second
         self._scan(second, support=0)
         self.supports = [
-            WorkingSet(s.take(s.values.argmax()[None]), np.ones(1)) for s in self._scans
+            WorkingSet(s.take(np.array([s.values.argmax()])), np.ones(1)) for s in self._scans
         ]
         self._solved = False
 
@@ -43,7 +44,7 @@ class DistanceSearch:
         width = certificate.slab_width(HOST, floor, ceiling, direction)
         if width >= self.answer["width"]:
             slab = {"direction": direction, "origin": origin, "floor": floor, "ceiling": ceiling}
-            self.answer |= {"width": width, **slab}  # type: ignore[arg-type]
+            self.answer |= {"width": width, **slab}
         extremes = (scan.rows.point(int(scan.values.argmax())) for scan in self._scans)
         self._lever = np.float64(sum(host_norm(extreme - origin) for extreme in extremes))
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._array import HOST, Array
 from ..._checks import as_number
 from ..._points.kernel import Features
+from ..._points.kernel_function import COLUMNS
 from ..._solvers import dense, excessive_gap, working_set
 from ..._solvers.domain import Domain
 from ..._solvers.stopping import Bracket, Monitor
@@ -95,27 +96,52 @@ class _Search:
         problem = Subproblem(gram, self._linear[chosen], one_group(len(chosen)), self._cap)
         moved = weights.copy()
         moved[chosen] = dense.solve(problem, Solution(weights[chosen], products[chosen])).weights
-        del gram, problem  # The scan needs the room.
+        del gram, problem
+        self._room(moved)  # Refuse before the scan, which is the slow part.
         self.solution = Solution(moved, products + _products(self._features, moved - weights))
 
-    def _choose(self, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    def _room(self, weights: np.ndarray) -> tuple[np.ndarray, int]:
+        """The free points, and how many more a subproblem can take."""
         free = np.flatnonzero((weights > 0) & (weights < self._cap))
         room = math.isqrt(self._memory_limit // 8) - len(free)
-        count = max(_LEAST_NEWCOMERS, len(free), np.count_nonzero(weights) // 16)
         if room < min(_LEAST_NEWCOMERS, len(weights) - len(free)):
             raise MemoryError(
                 f"{len(free):,} points lie on the boundary, and their kernel matrix would pass "
                 f"memory_limit={self._memory_limit:,} bytes. Lower gamma, fit on a sample, or "
                 "raise memory_limit"
             )
-        sides = [(weights == 0, scores), (weights >= self._cap, -scores)]
-        sides = [(side, eagerness) for side, eagerness in sides if side.any()]
-        chosen = [free]
-        for side, eagerness in sides:
-            members = np.flatnonzero(side)
-            order = np.argsort(-eagerness[members], kind="stable")
-            chosen.append(members[order[: min(count, room // len(sides))]])
+        return free, room
+
+    def _choose(self, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        free, room = self._room(weights)
+        bearing = int(np.count_nonzero(weights))
+        count = max(_LEAST_NEWCOMERS, len(free), bearing // 16)
+        # At the optimum the points with weight are those that score above some level.
+        level = np.partition(scores, -bearing)[-bearing]
+        sides = [(weights == 0, scores - level), (weights >= self._cap, level - scores)]
+        sides = [(np.flatnonzero(side), eagerness) for side, eagerness in sides if side.any()]
+        count = min(count, room // max(len(sides), 1))
+        chosen = [
+            free,
+            *(members[_spread(eagerness[members], count)] for members, eagerness in sides),
+        ]
         return np.sort(np.concatenate(chosen))
+
+
+def _spread(eagerness: np.ndarray, count: int) -> np.ndarray:
+    """The most eager points, and an even sample of the others that want to move.
+
+    The most eager tend to be neighbours, and a subproblem can use only a few of one kind.
+    """
+    wanting = min(max(int(np.count_nonzero(eagerness > 0)), count), len(eagerness))
+    order = np.argpartition(-eagerness, wanting - 1)[:wanting]
+    order = order[np.argsort(-eagerness[order], kind="stable")]
+    if wanting <= count:
+        return order
+    top = count // 2
+    return np.concatenate(
+        [order[:top], order[np.linspace(top, wanting - 1, count - top).astype(int)]]
+    )
 
 
 class _Smooth:
@@ -162,6 +188,15 @@ class _Smooth:
 
 
 def product_error(features: Features, weights: np.ndarray, eps: float) -> float:
-    """A bound on the error of Ku: that of the kernel, of the sums, and of updates by increments."""
-    terms = min(np.count_nonzero(weights), 512) ** (1.0 if eps <= EPS else 0.5)
-    return float(4 * features.error + (terms + 16) * eps * features.diagonal.max())
+    """An allowance for the error of Ku: that of the kernel, the sums and the weights' total.
+
+    In float64 it is several times the worst case of one evaluation, which covers the updates by
+    increments. That much would swamp the tolerance on a device with only float32, which gets the
+    worst case for the kernel and the typical one for the sums.
+    """
+    terms, largest = min(int(np.count_nonzero(weights)), 2 * COLUMNS), features.diagonal.max()
+    if eps > EPS:
+        rounding = features.error + terms**0.5 * eps * largest
+    else:
+        rounding = 8 * features.error + (terms + 16) * eps * largest
+    return float(rounding + abs(weights.sum() - 1) * largest)

@@ -101,7 +101,7 @@ def _whitening(scaled: np.ndarray, directions: np.ndarray, eps: float) -> np.nda
     columns = np.where(columns > 4 * eps, columns, 1.0)
     _, values, vectors = np.linalg.svd(directions / columns, full_matrices=False)
     rank = np.count_nonzero(values > 4 * eps * math.sqrt(max(scaled.shape)) * values[0])
-    span = np.eye(rank)
+    span = np.eye(int(rank))
     if rank < scaled.shape[1]:
         span = np.linalg.qr((vectors[:rank] * columns).T).Q
     return span @ np.linalg.inv(np.linalg.qr(scaled @ span, mode="r"))

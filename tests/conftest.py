@@ -51,6 +51,8 @@ def pytest_collection_modifyitems(config, items):
 
     def belongs(item):
         fixtures = set(getattr(item, "fixturenames", ()))
+        if "float32-autocast" in item.name and "float64" in item.name:
+            return False  # That device would only repeat the float32 case.
         if "simulator" in fixtures:
             return group == "simulated"
         return group == "cpu" or bool(fixtures & {"device", "torch_device"})

@@ -117,10 +117,10 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
         local_directory=tmp_path,
     )
     with cluster, Client(cluster) as client:
-        array = da.from_array(POINTS, chunks=(750, 24)).map_blocks(read, meta=POINTS[:0])
-        assert_same(enclosing_ball(array))
+        shell = inputs.make("shell", 6000, 12)  # It takes several scans.
+        array = da.from_array(shell, chunks=(750, 12)).map_blocks(read, meta=shell[:0])
+        assert_same(enclosing_ball(array), enclosing_ball(shell))
         assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-        assert_same(
-            enclosing_ball(array, callback=lambda n_iter, *_: n_iter == 1 and orders.touch())
-        )
+        ball = enclosing_ball(array, callback=lambda n_iter, *_: n_iter == 1 and orders.touch())
+        assert_same(ball, enclosing_ball(shell))
     assert (tmp_path / "dead").exists()

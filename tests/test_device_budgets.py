@@ -45,6 +45,17 @@ def test_a_large_batch_waits_about_as_often_as_a_small_one(simulator):
     assert stats.d2h_bytes < points.nbytes / 20
 
 
+def test_the_simulated_device_sets_its_traps(simulator):
+    third = torch.full((2, 2), 1 / 3).to(simulator.DEVICE)
+    with simulator.watch(tf32=True) as stats:
+        assert abs(float((third @ third)[0, 0]) - 2 / 9) > 1e-5
+    assert sum(stats.syncs.values()) == 1
+    with torch.autocast(simulator.DEVICE.type, dtype=torch.bfloat16):
+        assert (third @ third).dtype == torch.bfloat16
+    with simulator.watch(float64=False), pytest.raises(TypeError, match="float64"):
+        third.double()
+
+
 def test_sort_never_waits(simulator):
     values = inputs.make("gaussian", 4, 20_000, "float32")
     values[3, 0] = np.nan

@@ -153,7 +153,11 @@ def assert_separates(points, labels, found):
         signs * (exact.rational(points) @ normal + exact.rational(found.intercept).item())
     ).min()
     assert 0 < margin.item() <= least / exact.root(normal @ normal)
-    between = (weights * signs) @ exact.rational(points) / weights.sum()
+    # Each simplex is normalised by itself: far from the origin, its rounding would show.
+    sides = [signs > 0, signs < 0] if weights.sum() > 1.5 else [signs != 0]
+    between = sum(
+        (weights * signs)[s] @ exact.rational(points)[s] / weights[s].sum() for s in sides
+    ) / len(sides)
     rtol = 1e-9 if points.dtype == np.float64 else 1e-5
     assert float(found.upper_bound) == pytest.approx(
         float(exact.root(between @ between)), rel=rtol, abs=1e-11

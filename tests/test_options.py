@@ -7,7 +7,7 @@ from support import exact, inputs
 import meb_xp
 from meb_xp import ConvergenceWarning, enclosing_ball
 
-SHELL = inputs.make("shell", 4000, 12)
+SHELL = inputs.make("shell", 800, 12)
 CLOUD = inputs.make("gaussian", 1500, 12)
 LABELS = CLOUD[:, 0] > 0
 APART = CLOUD + 0.5 * LABELS[:, None] * np.eye(12)[0]

@@ -6,12 +6,12 @@ private torch interface, and has to happen before any backward().
 """
 
 import contextlib
+import functools
 from collections import Counter
 from dataclasses import dataclass, field
 
 import torch
 from torch.utils._python_dispatch import return_and_correct_aliasing
-from torch.utils._pytree import tree_leaves, tree_map_only
 from torch.utils.backend_registration import _setup_privateuseone_for_python_backend
 
 _setup_privateuseone_for_python_backend("simgpu")
@@ -63,7 +63,15 @@ _SYNC = {
 }
 _INDEX = {"index", "index_put", "index_put_", "_index_put_impl_"}
 _MATMUL = {"mm", "bmm", "mv", "dot", "addmm", "addmv", "baddbmm"}
-_FREE = {"empty", "empty_like", "empty_strided", "new_empty", "_unsafe_view"}
+_FREE = {
+    "empty",
+    "empty_like",
+    "empty_strided",
+    "new_empty",
+    "_unsafe_view",
+    "_local_scalar_dense",
+    "_linalg_check_errors",
+}
 
 
 class SimTensor(torch.Tensor):
@@ -130,46 +138,64 @@ def _tf32(t):
     return ((t.contiguous().view(torch.int32) + 0x1000) & ~0x1FFF).view(torch.float32)
 
 
-def _run(func, args, kwargs):
-    name = func.overloadpacket.__name__
-    if name == "copy_":
-        return _copy(args[0], args[1])
-    if func.has_kernel_for_dispatch_key(torch._C.DispatchKey.CompositeImplicitAutograd):
-        return func.decompose(*args, **kwargs)  # reached under inference_mode
-    checked = (args[0], args[2:]) if name in _INDEX else (args, kwargs)  # CUDA allows CPU indices
-    for t in tree_leaves(checked):
-        if isinstance(t, torch.Tensor) and not isinstance(t, SimTensor):
-            written = func._schema.is_mutable and t is args[0]
-            if t.ndim or written or (name in _INDEX and t is args[0]):  # and 0-d CPU operands
-                raise RuntimeError(f"Expected all tensors to be on the same device ({func})")
-    to_host = kwargs.get("device") is not None and kwargs["device"].type == "cpu"
+@functools.cache
+def _traits(func):
+    composite = func.has_kernel_for_dispatch_key(torch._C.DispatchKey.CompositeImplicitAutograd)
+    return func.overloadpacket.__name__, composite, func._schema.is_mutable, func.is_view
+
+
+def _map(change, value):
+    """Apply `change` to the tensors in nested arguments. torch's pytree is many times slower."""
+    if isinstance(value, torch.Tensor):
+        return change(value)
+    if isinstance(value, list | tuple):
+        items = [_map(change, item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    return value
+
+
+def _count(func, name, args, to_host):
     if name in _INDEX:
-        for i in args[1]:
-            if i is not None and not isinstance(i, SimTensor):
+        for index in args[1]:
+            if index is not None and not isinstance(index, SimTensor):
                 _stats.h2d += 1
-            elif i is not None and i.dtype == torch.bool:
+            elif index is not None and index.dtype == torch.bool:
                 _stats.syncs["bool_mask"] += 1  # over-counts x[mask] = 0.0, sync-free on CUDA
-    if name in _SYNC or (
-        func is aten.repeat_interleave.Tensor and kwargs.get("output_size") is None
-    ):
+    if name in _SYNC or func is aten.repeat_interleave.Tensor:
         _stats.syncs[name] += 1
     if to_host and name == "_to_copy":
         _download(args[0])
-    elif not (
-        func.is_view or name in _FREE or name in ("_local_scalar_dense", "_linalg_check_errors")
-    ):
+    elif not (func.is_view or name in _FREE):
         _stats.ops[name] += 1
-    a, k = tree_map_only(SimTensor, lambda t: t.host, (args, kwargs))
-    if k.get("device") is not None:
-        k["device"] = torch.device("cpu")
-    if _stats.tf32 and name in _MATMUL:
-        a = tree_map_only(torch.Tensor, _tf32, a)
-    with torch.autocast("cpu", enabled=False):
-        out = func(*a, **k)
+
+
+def _run(func, args, kwargs):
+    name, composite, mutable, view = _traits(func)
+    if name == "copy_":
+        return _copy(args[0], args[1])
+    if composite:
+        return func.decompose(*args, **kwargs)  # reached under inference_mode
+
+    def unwrap(tensor):
+        if isinstance(tensor, SimTensor):
+            return _tf32(tensor.host) if _stats.tf32 and name in _MATMUL else tensor.host
+        # CUDA takes indices and 0-d operands from the CPU, but writes to none.
+        is_target = (mutable or name in _INDEX) and tensor is args[0]
+        is_index = name in _INDEX and any(tensor is index for index in args[1])
+        if is_target or (tensor.ndim and not is_index):
+            raise RuntimeError(f"Expected all tensors to be on the same device ({func})")
+        return tensor
+
+    host_args, host_kwargs = _map(unwrap, args), {k: _map(unwrap, v) for k, v in kwargs.items()}
+    to_host = kwargs.get("device") is not None and kwargs["device"].type == "cpu"
+    _count(func, name, args, to_host)
+    if kwargs.get("device") is not None:
+        host_kwargs["device"] = torch.device("cpu")
+    out = func(*host_args, **host_kwargs)
     if to_host:
         return out
-    out = tree_map_only(torch.Tensor, SimTensor, out)
-    return return_and_correct_aliasing(func, args, kwargs, out)
+    out = _map(SimTensor, out)
+    return return_and_correct_aliasing(func, args, kwargs, out) if mutable or view else out
 
 
 # Factories have no tensor argument, so they reach the backend key and not __torch_dispatch__.
@@ -187,3 +213,19 @@ for _op in (
     _lib.impl(_op, lambda *a, _op=_op, **k: _run(_op, a, k), "PrivateUse1")
 # torch.tensor / asarray(list, device=) copy with Python dispatch switched off.
 _lib.impl("_copy_from", lambda src, dst, non_blocking=False: _copy(dst, src), "PrivateUse1")
+
+
+def _in_bfloat16(operation):
+    def product(left, right):
+        with torch.autocast(DEVICE.type, enabled=False):
+            narrowed = [t.bfloat16() if t.dtype == torch.float32 else t for t in (left, right)]
+            return operation(*narrowed)
+
+    return product
+
+
+# Autocast lets every operation through, and narrows products as it does on CUDA.
+_autocast = torch.library.Library("_", "IMPL")
+_autocast.fallback(torch.library.fallthrough_kernel, "AutocastPrivateUse1")
+for _op in (aten.matmul, aten.mm, aten.bmm, aten.mv):
+    _lib.impl(_op.default, _in_bfloat16(_op.default), "AutocastPrivateUse1")

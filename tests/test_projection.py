@@ -138,6 +138,16 @@ def test_any_axis_and_total(search, axis):
     assert project_simplex(np.zeros((0, 3)), method=search).shape == (0, 3)
 
 
+@pytest.mark.parametrize("spread", [1e-9, 1e-3, 1.0, 1e9])
+@pytest.mark.parametrize("holes", [slice(0), slice(None, None, 2), slice(0, -3)])
+def test_long_rows_agree_between_searches(spread, holes):
+    values = 7 + spread * np.random.default_rng(4).random((2, 20_000))
+    values[:, holes] = -INF
+    by_median, by_sort = (project_simplex(values, method=name) for name in ("median", "sort"))
+    np.testing.assert_allclose(by_median, by_sort, rtol=0, atol=1e-15)
+    np.testing.assert_allclose(by_median.sum(axis=1), 1, rtol=1e-14)
+
+
 def test_a_total_at_the_very_end_of_the_box_is_feasible(search):
     found = project_box_hyperplane(np.arange(49.0), 0, 1 / 49, method=search)
     np.testing.assert_array_equal(found, 1 / 49)

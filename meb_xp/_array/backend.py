@@ -142,6 +142,15 @@ class Backend:
         """`rows − origin` in the origin's dtype: (..., n, d), (..., d) -> (..., n, d)."""
         return self.cast(rows, origin.dtype) - origin[..., None, :]
 
+    def squared_distances(self, rows: Array, center: Array) -> Array:
+        """From each row of (n, d) to `center`, by subtraction."""
+        offsets = self.offsets(rows, center)
+        return self.dots(offsets, offsets)
+
+    def positive_part(self, values: Array) -> Array:
+        """max(values, 0), which may overwrite `values`. NaN stays."""
+        return self.xp.where(values <= 0, 0.0, values)
+
     def solve(self, matrix: Array, vector: Array) -> Array:
         """Solve a stack of systems. A singular one gives non-finite values and no error."""
         xp = self.xp

@@ -79,8 +79,13 @@ class NumPyBackend(Backend):
             return np.subtract(rows.mT, origin[..., None], dtype=origin.dtype, order="C").mT
         return np.subtract(rows, origin[..., None, :], dtype=origin.dtype)
 
+    def positive_part(self, values: Array) -> Array:
+        return np.maximum(values, 0.0, out=values) if np.ndim(values) else np.maximum(values, 0.0)
+
     def take(self, array: Array, indices: Array) -> Array:
         # `take` would first copy an array that is not C-contiguous.
+        if array.ndim == 3 and array.mT.flags.c_contiguous:  # It stays laid out by columns.
+            return array.mT.take(indices, axis=0).mT
         return array.take(indices, axis=0) if array.flags.c_contiguous else array[indices]
 
     def gather(self, values: Array, indices: Array) -> Array:

@@ -37,7 +37,7 @@ def appetite(support: int, size: int, dimension: int, itemsize: int, *, near: bo
     """How many rows to fetch in a scan. More save rounds, and cost memory or traffic."""
     if not near:
         return max(128, 2 * support)
-    wanted = max(256, 4 * support, min(size // 512, 4096))
+    wanted = max(256, 4 * support, min(size // 512, 128 * dimension, 4096))
     # A round holds several float64 copies of them. Each may be 1/64 of the input, or 512 KiB.
     affordable = max(size * itemsize // 512, 2**16 // dimension)
     return max(min(wanted, affordable), 32 + support // 2)
@@ -156,8 +156,7 @@ class ArrayPoints:
 
         def ranked() -> Iterator[tuple[slice, Array]]:
             for part in self._parts(self._block_rows):
-                offsets = backend.offsets(self.points[part, :], middle)
-                yield part, backend.dots(offsets, offsets)
+                yield part, backend.squared_distances(self.points[part, :], middle)
 
         factor = 1 / (1 - rate) if rate < 1 else math.inf
         return ranked(), lambda xp, squares: xp.sqrt((squares + underflow) * factor)

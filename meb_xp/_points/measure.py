@@ -66,13 +66,23 @@ def reach(backend: Backend, rows: Array, center: Array, radii: Array | None = No
 
     The bound for a row 1e-150 times nearer than the farthest (1e-19 in float32) may underflow.
     """
-    xp = backend.xp
     _, squares, scale = scaled_offsets(backend, rows, center)
-    distances = xp.sqrt(squares) * (
-        scale[..., None] * (1 + reach_error(backend, rows.shape[-1], center))
-    )
-    distances = xp.where(squares > 0, distances + subnormal_step(backend, center.dtype), distances)
-    return add_radii(backend, distances, radii)
+    return add_radii(backend, _roots(backend, squares, scale[..., None], rows.shape[-1]), radii)
+
+
+def peak_reach(backend: Backend, rows: Array, center: Array, radii: Array | None = None) -> Array:
+    """The largest `reach` of each set."""
+    if radii is not None:
+        return backend.xp.max(reach(backend, rows, center, radii), axis=-1)
+    _, squares, scale = scaled_offsets(backend, rows, center)
+    return _roots(backend, backend.xp.max(squares, axis=-1), scale, rows.shape[-1])
+
+
+def _roots(backend: Backend, squares: Array, scale: Array, dimension: int) -> Array:
+    xp, dtype = backend.xp, squares.dtype
+    error = squared_error(backend, dimension, dtype) / 2 + 2 * backend.eps(dtype)
+    distances = xp.sqrt(squares) * (1 + error) * scale
+    return xp.where(squares > 0, distances + subnormal_step(backend, dtype), distances)
 
 
 def add_radii(backend: Backend, distances: Array, radii: Array | None) -> Array:
@@ -81,11 +91,6 @@ def add_radii(backend: Backend, distances: Array, radii: Array | None) -> Array:
         return distances
     padded = (distances + radii) * (1 + 2 * backend.eps(distances.dtype))
     return backend.xp.where(distances == 0, radii, padded)
-
-
-def reach_error(backend: Backend, dimension: int, center: Array) -> float:
-    """The relative amount by which `reach` rounds a distance up."""
-    return squared_error(backend, dimension, center.dtype) / 2 + 2 * backend.eps(center.dtype)
 
 
 def moments(backend: Backend, rows: Array, weights: Array, origin: Array) -> Moments:

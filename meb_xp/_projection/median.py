@@ -12,11 +12,8 @@ from .terms import Terms
 
 
 def simplex_threshold(backend: Backend, values: Array, total: float) -> float:
-    """The θ with Σ max(values − θ, 0) = total, for a vector whose maximum is zero."""
+    """The θ with Σ max(values − θ, 0) = total, for a vector with a finite maximum."""
     xp = backend.xp
-    relevant = values >= -total
-    if 2 * int(xp.count_nonzero(relevant)) < values.shape[0]:
-        values = values[relevant]
     # Invariant: `count` values with sum `known` are above θ, and the others dropped are below.
     count, known = 0, 0.0
     for _ in range(values.shape[0].bit_length()):

@@ -1,12 +1,18 @@
 """Projection onto a simplex."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from .._array import Array, Backend, backend_of
 from .._checks import as_number, first_true
 from . import median, sort
-from .common import as_rows, as_values, choose_search
+from .common import SHORT_ROW, as_rows, as_values, choose_search
+
+# The sample's search then costs less than one pass over the values.
+_SAMPLE_STEP = 32
+# Its θ is negative. This factor lowers it by far more than its rounding.
+_MARGIN = 1.001
 
 
 def project_simplex(
@@ -68,23 +74,49 @@ def simplex_projection(
     peak = xp.max(backend.detach(values), axis=-1, keepdims=True)
     if check:
         _check_peaks(backend, peak[..., 0])
+    if choose_search(backend, method, values.shape[-1]) == "sort" or 0 in values.shape:
+        return _shrink(backend, values, peak, total, sort.simplex_threshold)
+    pairs = zip(as_rows(backend, values), as_rows(backend, peak), strict=True)
+    rows = [_by_median(backend, row, top, total) for row, top in pairs]
+    return xp.reshape(rows[0] if len(rows) == 1 else xp.stack(rows), values.shape)
+
+
+def _by_median(backend: Backend, values: Array, peak: Array, total: float) -> Array:
+    xp = backend.xp
+    # Any subset's θ is at most the true one, and values below that get nothing. Most usually are.
+    floor = -total
+    if values.shape[0] >= SHORT_ROW:
+        sample = backend.detach(values)[::_SAMPLE_STEP] - peak
+        floor = max(floor, median.simplex_threshold(backend, sample, total) * _MARGIN)
+    relevant = values >= peak + floor
+    if not 0 < 4 * int(xp.count_nonzero(relevant)) < values.shape[0]:
+        return _shrink(backend, values, peak, total, median.simplex_threshold)
+    kept = xp.nonzero(relevant)[0]
+    shrunk = _shrink(backend, backend.take(values, kept), peak, total, median.simplex_threshold)
+    return backend.scatter(kept, shrunk, values.shape[0])
+
+
+def _shrink(
+    backend: Backend,
+    values: Array,
+    peak: Array,
+    total: float,
+    search: Callable[[Backend, Array, float], Any],
+) -> Array:
+    """max(values − θ, 0), for the θ that `search` finds."""
+    xp = backend.xp
     # Differences from the maximum are exact where they matter, however large the values are.
-    values = values - peak
-    fixed = backend.detach(values)
-    if choose_search(backend, method, values.shape[-1]) == "sort":
-        threshold = sort.simplex_threshold(backend, fixed, total)
-    else:
-        found = [median.simplex_threshold(backend, row, total) for row in as_rows(backend, fixed)]
-        threshold = xp.reshape(backend.from_host(found, values.dtype), peak.shape)
+    excess = values - peak
+    excess -= search(backend, backend.detach(excess), total)
+    excess = backend.positive_part(excess)
     # Sharing out what the sum still lacks removes the threshold's rounding. It also gives
     # automatic differentiation the projection's true Jacobian, with the search left out.
-    excess = values - threshold
-    outside = excess <= 0  # false for NaN, which so reaches the result
-    excess = xp.where(outside, 0.0, excess)
-    count = values.shape[-1] - xp.count_nonzero(outside, axis=-1, keepdims=True)
-    count = backend.cast(xp.where(count == 0, 1, count), values.dtype)
-    excess = excess + (total - xp.sum(excess, axis=-1, keepdims=True)) / count
-    return xp.where(outside | (excess < 0), 0.0, excess)
+    shares = backend.cast(excess > 0, excess.dtype)
+    count = xp.sum(shares, axis=-1, keepdims=True)
+    lacking = total - xp.sum(excess, axis=-1, keepdims=True)
+    shares *= lacking / xp.where(count > 0, count, 1.0)
+    shares += excess
+    return backend.positive_part(shares)
 
 
 def _check_peaks(backend: Backend, peaks: Array) -> None:

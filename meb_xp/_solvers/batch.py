@@ -18,7 +18,7 @@ from .stopping import Bracket, Monitor
 State = dict[str, Array]
 
 # Most sets in two or three dimensions finish within this many pivots.
-_FIRST_STEPS = 6
+_FIRST_STEPS = 8
 _MOST_STEPS = 192
 # Elements of input in one chunk, in blocks. Smaller chunks pay too much for each call.
 _CHUNK_BLOCKS = 8

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from .._array import Array, Backend
+from .batch import join
 from .pivoting import RIDGE, noise_roundings
 
 # Off the CPU, asking whether all problems are done costs a wait, so it happens this seldom.
@@ -19,6 +20,16 @@ class Support(NamedTuple):
     slots: Array
     weights: Array
     center: Array
+
+
+class _Face(NamedTuple):
+    """Each slot's row, simplex, score above its level, freedom, and whether that score is noise."""
+
+    members: Array
+    groups: Array
+    excess: Array
+    free: Array
+    quiet: Array
 
 
 def pivot(
@@ -35,60 +46,95 @@ def pivot(
     With `split`, the points before it and those from it on are two simplices.
     """
     xp = backend.xp
-    slots, weights, center = start
-    size, dimension = rows.shape[1:]
-    most_slots = min(size, dimension + (2 if split is None else 3))
-    eps = backend.eps(rows.dtype)
-    settled = backend.full(tuple(rows.shape[:1]), True, xp.bool)
+    support, settled = start, backend.full((rows.shape[0], 1), True, xp.bool)
+    places, finished = backend.arange(rows.shape[0]), []
     for step in range(steps):
-        scores = linear - backend.matvec(rows, 2 * center)
-        # A slot can be added without looking: step s uses at most s more than the start had.
-        if slots.shape[1] < most_slots:
-            slots = xp.concat([slots, slots[:, :1]], axis=1)
-            weights = xp.concat([weights, xp.zeros_like(weights[:, :1])], axis=1)
-        levels = _levels(backend, backend.gather(scores, slots), weights, slots, split)
-        best, violation = _worst(backend, scores, levels, split)
+        support, face = _enter(backend, rows, linear, support, settled, split)
+        if backend.on_cpu or step % _DEVICE_CHECK == _DEVICE_CHECK - 1:
+            done = xp.all(settled & face.quiet, axis=1)
+            count = int(xp.count_nonzero(done))
+            if count == done.shape[0]:
+                break
+            # Setting problems aside costs a copy of the others, and on a device more waits.
+            if backend.on_cpu and 4 * count >= done.shape[0]:
+                over, going = xp.nonzero(done)[0], xp.nonzero(~done)[0]
+                finished.append(_take(backend, over, places, *support))
+                places, rows, linear = _take(backend, going, places, rows, linear)
+                support, face = (
+                    Support(*_take(backend, going, *support)),
+                    _Face(*_take(backend, going, *face)),
+                )
+        support, settled = _ascend(backend, support, face)
+    if not finished:
+        return support
+    names = ("places", *Support._fields)
+    whole = join(
+        backend, [dict(zip(names, part, strict=True)) for part in [*finished, [places, *support]]]
+    )
+    return Support(*_take(backend, xp.argsort(whole.pop("places")), *whole.values()))
 
-        # The candidate takes the first empty slot, once the last step has reached its maximum.
-        used = weights > 0
-        empty = xp.argmin(weights, axis=1, keepdims=True)
-        opening = (backend.arange(slots.shape[1]) == empty) & ~used
-        known = xp.any(used & (slots == best), axis=1, keepdims=True)
-        slots = xp.where(opening, best, slots)
-        members = backend.gather(rows, slots)
-        gram = backend.matmul(members, xp.matrix_transpose(members))
-        lengths = xp.sqrt(backend.dots(members, members))
-        sizes = xp.abs(backend.gather(linear, slots))
-        sizes = sizes + 2 * lengths * (xp.sqrt(backend.dots(center, center))[:, None] + eps)
-        sizes = xp.where(used | opening, sizes, 0.0)
-        noise = (
-            noise_roundings(backend, rows.dtype)
-            * eps
-            * (sizes + backend.dots(weights, sizes)[:, None])
-        )
-        entering = opening & (violation > noise) & ~known & settled[:, None]
-        free = used | entering
 
-        groups = _groups(backend, slots, split, rows)
-        excess = backend.gather(scores, slots) - backend.combine(levels, groups)
-        excess = xp.where(free, excess, 0.0)
-        is_due = backend.on_cpu or step % _DEVICE_CHECK == _DEVICE_CHECK - 1
-        if is_due and bool(xp.all(settled[:, None] & (xp.abs(excess) <= noise))):
-            break
+def _take(backend: Backend, chosen: Array, *arrays: Array) -> list[Array]:
+    return [backend.take(array, chosen) for array in arrays]
 
-        direction = _newton(backend, gram, groups, excess, free)
-        move = backend.combine(direction, members)
-        # The Gram matrix cannot see a curvature below its rounding. The center's move can.
-        peak = (backend.dots(direction, excess) / (2 * backend.dots(move, move)))[:, None]
-        peak = xp.where(peak > 2, peak, 1.0)
-        room = xp.where(direction < 0, weights / -direction, math.inf)
-        length = xp.minimum(xp.min(room, axis=1, keepdims=True), peak)
-        length = xp.where(length < math.inf, length, 1.0)
-        settled = length[:, 0] >= peak[:, 0]
-        weights = weights + length * direction
-        weights = xp.where((room <= length) | (weights < 0), 0.0, weights)
-        center = center + length * move
-    return Support(slots, weights, center)
+
+def _enter(
+    backend: Backend,
+    rows: Array,
+    linear: Array,
+    support: Support,
+    settled: Array,
+    split: int | None,
+) -> tuple[Support, _Face]:
+    """Give the worst point an empty slot, where the last step has `settled` on its maximum."""
+    xp = backend.xp
+    slots, weights, center = support
+    size, dimension = rows.shape[1:]
+    # Adding a slot each step needs no look at how many are in use.
+    if slots.shape[1] < min(size, dimension + (2 if split is None else 3)):
+        slots = xp.concat([slots, slots[:, :1]], axis=1)
+        weights = xp.concat([weights, xp.zeros_like(weights[:, :1])], axis=1)
+    scores = backend.matvec(rows, -2 * center)
+    scores += linear
+    levels = _levels(backend, backend.gather(scores, slots), weights, slots, split)
+    best, violation = _worst(backend, scores, levels, split)
+
+    used = weights > 0
+    opening = (backend.arange(slots.shape[1]) == xp.argmin(weights, axis=1, keepdims=True)) & ~used
+    known = xp.any(used & (slots == best), axis=1, keepdims=True)
+    slots = xp.where(opening, best, slots)
+    members = backend.gather(rows, slots)
+    eps = backend.eps(rows.dtype)
+    reach = 2 * (xp.sqrt(backend.dots(center, center))[:, None] + eps)
+    sizes = xp.abs(backend.gather(linear, slots)) + reach * xp.sqrt(backend.dots(members, members))
+    sizes = xp.where(used | opening, sizes, 0.0)
+    noise = (
+        noise_roundings(backend, rows.dtype) * eps * (sizes + backend.dots(weights, sizes)[:, None])
+    )
+    free = used | (opening & (violation > noise) & settled & ~known)
+
+    groups = _groups(backend, slots, split, rows)
+    excess = xp.where(free, backend.gather(scores, slots) - backend.combine(levels, groups), 0.0)
+    return Support(slots, weights, center), _Face(
+        members, groups, excess, free, xp.abs(excess) <= noise
+    )
+
+
+def _ascend(backend: Backend, support: Support, face: _Face) -> tuple[Support, Array]:
+    """Step toward the face's maximum, and say (B, 1) whether no bound came first."""
+    xp = backend.xp
+    gram = backend.matmul(face.members, xp.matrix_transpose(face.members))
+    direction = _newton(backend, gram, face.groups, face.excess, face.free)
+    move = backend.combine(direction, face.members)
+    # The Gram matrix cannot see a curvature below its rounding. The center's move can.
+    peak = (backend.dots(direction, face.excess) / (2 * backend.dots(move, move)))[:, None]
+    peak = xp.where(peak > 2, peak, 1.0)
+    room = xp.where(direction < 0, support.weights / -direction, math.inf)
+    length = xp.minimum(xp.min(room, axis=1, keepdims=True), peak)
+    length = xp.where(length < math.inf, length, 1.0)
+    weights = support.weights + length * direction
+    weights = xp.where((room <= length) | (weights < 0), 0.0, weights)
+    return Support(support.slots, weights, support.center + length * move), length >= peak
 
 
 def _groups(backend: Backend, slots: Array, split: int | None, like: Array) -> Array:

@@ -20,8 +20,8 @@ def lower_bound(
     xp = backend.xp
     wide = moments.square.dtype
     variance = moments.square * (1 - 4 * moments.error) - squared_norms(backend, moments.mean)
-    spread = xp.sqrt(_positive(xp, variance)) * moments.scale
-    spread = _positive(xp, spread - subnormal_step(backend, wide))
+    spread = xp.sqrt(backend.positive_part(variance)) * moments.scale
+    spread = backend.positive_part(spread - subnormal_step(backend, wide))
     if radii is None:
         return spread
     weights = measure.normalised(backend, backend.cast(weights, wide))
@@ -30,7 +30,7 @@ def lower_bound(
     shortfall = folded_sum(backend, weights * shortfalls)
     scatter = norms(backend, xp.sqrt(weights) * (shortfalls - shortfall[..., None]))
     scatter = scatter * (1 + 2 * moments.error)
-    root = xp.sqrt(_positive(xp, spread - scatter)) * xp.sqrt(spread + scatter)
+    root = xp.sqrt(backend.positive_part(spread - scatter)) * xp.sqrt(spread + scatter)
     gain = root * (1 - moments.error) - shortfall * (1 + moments.error)
     return xp.where(gain == 0, largest, (largest + gain) * (1 - 2 * backend.eps(wide)))
 
@@ -52,7 +52,7 @@ def growth(backend: Backend, weights: Array, variance: Array, shortfalls: Array)
     xp = backend.xp
     shortfall = backend.dots(weights, shortfalls)
     scatter = backend.dots(weights, (shortfalls - shortfall[..., None]) ** 2)
-    return _positive(xp, xp.sqrt(_positive(xp, variance - scatter)) - shortfall)
+    return backend.positive_part(xp.sqrt(backend.positive_part(variance - scatter)) - shortfall)
 
 
 def shortfalls(backend: Backend, radii: Array, unit: Array, diameter: Array | float) -> Array:
@@ -60,7 +60,3 @@ def shortfalls(backend: Backend, radii: Array, unit: Array, diameter: Array | fl
     xp = backend.xp
     scaled = (xp.max(radii, axis=-1, keepdims=True) - radii) / unit
     return xp.where(scaled > 2 * diameter, 2 * diameter, scaled)
-
-
-def _positive(xp: Array, values: Array) -> Array:
-    return xp.where(values < 0, 0.0, values)

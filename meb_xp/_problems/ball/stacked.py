@@ -16,9 +16,9 @@ from . import certificate
 
 def _certify(stack: Stack, chunk: Chunk, origin: Array, shift: Array, support: State) -> State:
     """Round the center `origin + shift` and the support's weights, and bracket them."""
-    backend, xp = stack.backend, stack.backend.xp
+    backend = stack.backend
     center, rounding = measure.place(backend, origin, shift, stack.dtype)
-    reach = xp.max(measure.reach(backend, chunk.rows, center, chunk.radii), axis=1)
+    reach = measure.peak_reach(backend, chunk.rows, center, chunk.radii)
     rows, radii = chunk.rows, chunk.radii
     if "slots" in support:
         rows = backend.gather(rows, support["slots"])

@@ -1,0 +1,58 @@
+"""Run the suites one after another. Nothing else should run on the machine meanwhile."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from . import balls, kernels, large, paper, projections, report, shapes
+from .harness import Row, Setting, present_devices
+
+# A suite's docstring is its title.
+SUITES = {
+    suite.__name__: suite
+    for suite in (
+        balls.targets,
+        balls.peers,
+        paper.table,
+        paper.accuracy,
+        projections.projections,
+        shapes.polytope,
+        shapes.separation,
+        kernels.kernels,
+        large.large,
+        large.loading,
+    )
+}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench_gpu", description=__doc__)
+    parser.add_argument(
+        "--only", nargs="+", choices=SUITES, default=list(SUITES), help="the suites to run"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path(__file__).parent / "out", help="the folder for results"
+    )
+    parser.add_argument(
+        "--shrink", type=int, default=1, help="divide sizes by this, to see that it runs"
+    )
+    parser.add_argument("--require-gpu", action="store_true", help="fail if there is no GPU")
+    arguments = parser.parse_args(argv)
+    setting = Setting(present_devices(), arguments.shrink)
+    if arguments.require_gpu and not any(device.is_gpu for device in setting.devices):
+        parser.error("found no GPU: neither torch nor CuPy can reach a CUDA device")
+
+    suites: dict[str, list[Row]] = {}
+    for name in arguments.only:
+        title = str(SUITES[name].__doc__)
+        print(f"\n{title}", flush=True)
+        for row in SUITES[name](setting):
+            suites.setdefault(title, []).append(row)
+            print(report.line(row), flush=True)
+        report.write(arguments.out, report.describe_machine(setting), suites)
+    missed = sum(not row.meets(row.must) for rows in suites.values() for row in rows)
+    print(f"\nTargets missed: {missed}. Results are in {arguments.out}")
+
+
+if __name__ == "__main__":
+    main()

@@ -62,7 +62,7 @@ def test_one_graph_a_scan_returns_only_candidates():
     with dask.config.set(scheduler=scheduler):
         ball = enclosing_ball(da.from_array(POINTS, chunks=(300, 24)))
     assert len(returned) <= 1 + ball.n_iter <= 5  # The first graph samples one chunk.
-    assert max(len(report.scan.indices) for report in returned[1:]) <= 1024
+    assert max(len(report.scan.indices) for report in returned[1:]) <= 512
 
 
 def test_zarr_and_parquet(tmp_path):

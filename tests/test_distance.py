@@ -118,6 +118,14 @@ def test_touching_hulls_converge_to_zero(device, method, kind):
     assert float(found.distance) <= 1e4 * np.finfo(points.dtype).eps
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_many_copies_of_few_points(seed):
+    points = inputs.make("one-hot", 1200, 25, seed=seed)
+    labels = points @ np.random.default_rng(seed).normal(size=25) > 0
+    first, second = (points[side].any(axis=0).sum() for side in (labels, ~labels))
+    assert max_margin(points, labels).margin == pytest.approx((1 / first + 1 / second) ** 0.5 / 2)
+
+
 def test_hulls_that_almost_touch_keep_their_digits():
     rng = np.random.default_rng(4)
     heights = np.r_[np.full(30, 1e-9), 1e-9 * (1 + rng.random(200))]

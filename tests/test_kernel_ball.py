@@ -45,14 +45,15 @@ def test_agrees_with_clarabel(name, nu, method):
 
 
 @pytest.mark.parametrize(
-    "kind", ["gaussian", "offset", "binary", "shell", "equal points", "one point", "wide"]
+    "kind",
+    ["gaussian", "offset", "binary", "shell", "equal points", "one point", "wide", "large circle"],
 )
 def test_the_linear_kernel_is_the_plain_ball(kind):
     points = inputs.make(kind, 1000, 6)
     ball, plain = kernel_ball(points, kernel="linear", rtol=1e-10), enclosing_ball(points)
     assert ball.radius == pytest.approx(plain.radius, rel=1e-7)
     np.testing.assert_allclose(
-        ball.distance(points), np.linalg.norm(points - plain.center, axis=1), atol=1e-6
+        ball.distance(points), np.linalg.norm(points - plain.center, axis=1), rtol=1e-7, atol=1e-6
     )
     assert ball.contains(points).all()
 

@@ -91,6 +91,11 @@ def test_the_center_may_lie_far_from_the_points(slope):
     assert found.scale == pytest.approx(10 * slope / (1 + slope), rel=1e-7)
 
 
+def test_one_point_has_scale_zero(method):
+    for points in (np.eye(1, 3), np.eye(1, 3)[None]):
+        assert enclosing_polytope(points, *SHAPES["random"], method=method).scale == 0
+
+
 def test_many_faces_in_many_dimensions():
     rng = np.random.default_rng(1)
     points, normals = rng.normal(size=(15, 30)), rng.normal(size=(200, 30))

@@ -9,12 +9,12 @@ import numpy as np
 
 from .._array import Backend, as_array, backend_of
 from .._checks import check_shape
-from .array import appetite
 from .shards import Report, Shard, merge
 from .source import Scan
 
 # Reports meet in a tree with this many branches, so the client gets one however many chunks exist.
 _FAN_IN = 16
+_CANDIDATES = 512
 
 
 class _Block(NamedTuple):
@@ -37,7 +37,6 @@ class DaskPoints:
         self.backend: Backend = backend_of(prototype)
         self.dtype = self.backend.float_dtype(array.dtype)
         self.size, self.dimension = 0, int(array.shape[1])
-        self._itemsize = array.dtype.itemsize
         rows = array.to_delayed()
         extras = (
             _per_block(value, name, array) for name, value in (("mask", mask), ("radii", radii))
@@ -47,8 +46,8 @@ class DaskPoints:
         ]
 
     def appetite(self, support: int) -> int:
-        # A scan costs far more here than its candidates do, so their memory does not limit them.
-        return appetite(support, max(self.size, 2**19), self.dimension, self._itemsize, near=True)
+        # A scan costs far more here than its candidates do, whatever the array's size.
+        return max(_CANDIDATES, 4 * support)
 
     def _run(self, blocks: list[_Block], task: Any, count: int, *arguments: Any) -> Report:
         reports = [dask.delayed(_visit)(task, *block, *arguments) for block in blocks]
@@ -65,8 +64,10 @@ class DaskPoints:
         return report.checked().guess
 
     def farthest(self, center: np.ndarray, count: int) -> Scan:
+        # A block sends three times its even share, and enough to make headway if it holds them all.
+        share = min(count, max(3 * count // len(self._blocks), count // 16))
         # One task holds the center, and not one copy for each block.
-        report = self._run(self._blocks, Shard.scan, count, dask.delayed(center), count).checked()
+        report = self._run(self._blocks, Shard.scan, count, dask.delayed(center), share).checked()
         self.size = report.size
         assert report.scan is not None
         return report.scan

@@ -25,8 +25,10 @@ def _largest_magnitude(values: np.ndarray) -> float:
 
 
 class DenseRows:
+    """They stay in float32 if they came so, which halves their memory and traffic."""
+
     def __init__(self, array: np.ndarray) -> None:
-        self.array = np.asarray(array, dtype=np.float64)
+        self.array = array
 
     def take(self, indices: np.ndarray) -> "DenseRows":
         return DenseRows(self.array.take(indices, 0))
@@ -35,7 +37,7 @@ class DenseRows:
         return DenseRows(np.concatenate([self.array, *(other.array for other in others)]))
 
     def point(self, index: int) -> np.ndarray:
-        return self.array[index].copy()
+        return self.array[index].astype(np.float64)
 
     def origin_near(self, point: np.ndarray) -> np.ndarray:
         return point

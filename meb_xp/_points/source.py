@@ -22,7 +22,7 @@ class Frame(NamedTuple):
 
 
 class Rows(Protocol):
-    """A few points on the host, in float64. See `measure` for the meaning of the measures."""
+    """A few points on the host. Their measures are those of `measure`, in float64."""
 
     def take(self, indices: np.ndarray) -> Self: ...
 

@@ -105,7 +105,11 @@ class _Face:
         system = self.system = np.zeros((size + len(groups),) * 2)
         self.hessian = np.add(gram, gram, out=system[:size, :size])
         system[size:, :size], system[:size, size:] = groups, groups.T
-        system.reshape(-1)[:: len(system) + 1] *= 1 + RIDGE * EPS
+        diagonal = system.reshape(-1)[:: len(system) + 1][:size]
+        diagonal *= 1 + RIDGE * EPS
+        if np.count_nonzero(diagonal) < size - 1:
+            # Several points lie at their origin, where a relative ridge is nothing.
+            diagonal[diagonal == 0] = RIDGE * EPS * diagonal[diagonal > 0].min(initial=1.0)
         self.right = np.zeros(len(system))
         self.right[:size] = gradient
         self.cost = 0.0

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._rounding import host_norm
 from .subproblem import Solution, Subproblem
 
 # Points removed for each factorisation. Elimination costs the square of this.
@@ -29,15 +30,18 @@ def thin(problem: Subproblem, solution: Solution) -> Solution:
 
 
 def _eliminate(dependencies: np.ndarray, weights: np.ndarray, linear: np.ndarray) -> np.ndarray:
-    for position, dependency in enumerate(dependencies):
-        direction = dependency if dependency @ linear >= 0 else -dependency
+    """Zero one weight for each of the orthonormal dependencies."""
+    for _ in range(len(dependencies)):
+        direction = dependencies[0] if dependencies[0] @ linear >= 0 else -dependencies[0]
         room = np.where(direction < 0, weights / -direction, math.inf)
         leaving = int(room.argmin())
-        if room[leaving] == math.inf:
-            break
         weights = np.maximum(weights + room[leaving] * direction, 0.0)
         weights[leaving] = 0.0
-        later = dependencies[position + 1 :]
-        later -= np.outer(later[:, leaving] / direction[leaving], direction)
-        later[:, leaving] = 0.0
+        # A reflection gathers the leaving point's part in the first dependency, which then goes.
+        # Gaussian elimination would divide by that part, and among duplicates it may be noise.
+        mirror = dependencies[:, leaving] / host_norm(dependencies[:, leaving])
+        mirror[0] += math.copysign(1.0, mirror[0])
+        shadow = (mirror @ dependencies) * (2 / (mirror @ mirror))
+        dependencies = dependencies[1:] - np.outer(mirror[1:], shadow)
+        dependencies[:, leaving] = 0.0
     return weights

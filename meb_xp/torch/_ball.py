@@ -76,6 +76,7 @@ class EnclosingBall(torch.nn.Module):
 
     Examples
     --------
+    >>> import torch
     >>> EnclosingBall()(torch.tensor([[[0.0], [4.0]], [[1.0], [3.0]]])).center
     tensor([[2.],
             [2.]])

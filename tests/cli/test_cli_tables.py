@@ -173,7 +173,7 @@ def test_small_tables(write, text, points):
         ("[[1, 2], [3, 4]]", ["JSON"]),
         (bytes(range(256)) * 4, ["binary"]),
         (CLEAN.encode("utf-16")[:-1], ["line 4", "utf-16"]),
-        (gzip.compress(CLEAN.encode())[:-9], ["truncated"]),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], ["truncated"]),
     ],
 )
 def test_fault_is_named(run, write, text, words):

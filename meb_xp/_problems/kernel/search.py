@@ -9,6 +9,7 @@ from ..._array import HOST, Array
 from ..._checks import as_number
 from ..._points.kernel import Features
 from ..._points.kernel_function import COLUMNS
+from ..._points.rows import unit_of
 from ..._solvers import dense, excessive_gap, working_set
 from ..._solvers.domain import Domain
 from ..._solvers.stopping import Bracket, Monitor
@@ -92,10 +93,16 @@ class _Search:
     def improve(self) -> None:
         weights, products = self.solution
         chosen = self._choose(weights, self._linear - 2 * products)
-        gram = MatrixGram(self._features.gram(chosen))
-        problem = Subproblem(gram, self._linear[chosen], one_group(len(chosen)), self._cap)
+        gram = self._features.gram(chosen)
+        unit = unit_of(np.diagonal(gram))  # The solvers expect vectors of about unit length.
+        gram /= unit
+        problem = Subproblem(
+            MatrixGram(gram), self._linear[chosen] / unit, one_group(len(chosen)), self._cap
+        )
         moved = weights.copy()
-        moved[chosen] = dense.solve(problem, Solution(weights[chosen], products[chosen])).weights
+        moved[chosen] = dense.solve(
+            problem, Solution(weights[chosen], products[chosen] / unit)
+        ).weights
         del gram, problem
         self._room(moved)  # Refuse before the scan, which is the slow part.
         self.solution = Solution(moved, products + _products(self._features, moved - weights))

@@ -67,7 +67,9 @@ class Program:
     def _answer(self, given: State, position: Array) -> State:
         """The center as the result holds it, the scale that it needs, and each face's room."""
         backend, xp, faces = self.backend, self.backend.xp, self.faces
-        shift = (position * given["unit"]) @ faces.basis.T
+        # With no height at all, the origin is the answer and has a scale of exactly zero.
+        unit = xp.where(xp.any(given["height"] != 0, axis=1, keepdims=True), given["unit"], 0.0)
+        shift = (position * unit) @ faces.basis.T
         center, _ = measure.place(backend, given["origin"], shift, self.dtype)
         offset, sizes = center - given["origin"], xp.abs(faces.scaled).T
         needs = given["height"] - offset @ faces.scaled.T
@@ -139,11 +141,13 @@ class Program:
         backend = self.backend
         answer = self._answer(given, position)
         proof = self._proof(weights, answer.pop("needs"))
+        # The latest center is the one that tells what rounding costs, even if it is not kept.
+        blur = answer.pop("blur")
         if best is not None:
             answer = choose(backend, live & (answer["upper"] <= best["upper"]), answer, best)
             proof = choose(backend, live & (proof["lower"] >= best["lower"]), proof, best)
         floor = (16 * NOISE * EPS + 2 * backend.eps(self.dtype)) * answer["upper"]
-        return {**answer, **proof, "slack": 4 * answer["blur"] + proof["doubt"] + floor}
+        return {**answer, **proof, "slack": 4 * blur + proof["doubt"] + floor}
 
 
 class ProgramSearch(Program):

@@ -5,6 +5,7 @@ import functools
 import inspect
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import meb_xp
@@ -57,3 +58,15 @@ def test_the_backend_replaces_every_method_that_would_compute_on_the_host():
 
 def test_no_shared_code_uses_a_call_that_waits_or_crawls_in_cupy():
     assert not {("clip",), ("vecdot",)} & {names for _, names, _ in uses()}
+
+
+def test_the_backends_own_logic_with_numpy_in_cupys_place(monkeypatch):
+    from meb_xp._array import cupy_backend
+
+    monkeypatch.setattr(cupy_backend, "cupy", np)
+    backend = cupy_backend.CuPyBackend(device=None)
+    assert sorted(backend.top_k(np.array([3, np.nan, -np.inf, 7, 5]), 3)) == [1, 3, 4]
+    spread = backend.scatter(np.array([[0, 2, 0], [1, 1, 2]]), np.arange(6.0).reshape(2, 3), 3)
+    assert spread.tolist() == [[2, 0, 1], [0, 7, 5]]
+    low, median, high = backend.split(np.array([4.0, 1, 3, 3, 9]))
+    assert (sorted(low), median, sorted(high)) == ([1, 3], 3, [4, 9])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._array import Array, Backend, as_array, backend_of
+from ._array import Array, Backend, as_array, backend_of, parts
 
 
 def as_points(value: Any, name: str = "points", *, like: Backend | None = None) -> Array:
@@ -103,15 +103,14 @@ def check_finite(points: Array, name: str, mask: Array | None = None) -> None:
     """Refuse NaN and inf in the rows of (..., n, d) that count. It reads block by block."""
     backend = backend_of(points)
     xp = backend.xp
-    step = max(1, backend.block_size // math.prod(points.shape[1:]))
-    for start in range(0, points.shape[0], step):
-        part = (slice(start, min(start + step, points.shape[0])), ...)
+    for rows in parts(points.shape[0], backend.block_size // math.prod(points.shape[1:])):
+        part = (rows, ...)
         block = backend.cast(points[part], backend.float_dtype(points.dtype))
         bad = ~xp.all(xp.isfinite(block), axis=-1)
         index = first_true(bad if mask is None else bad & mask[part])
         if index is not None:
             kind = "NaN" if bool(xp.any(xp.isnan(block[(*index, ...)]))) else "inf"
-            raise RowError(f"{name} has {kind}", index).shifted(start)
+            raise RowError(f"{name} has {kind}", index).shifted(rows.start)
 
 
 def too_far_apart(name: str = "points") -> ValueError:

@@ -1,6 +1,6 @@
 """The array layer: the only code that asks which library or device it has."""
 
-from .backend import Array, Backend, DType, Pullback
+from .backend import Array, Backend, DType, Pullback, parts
 from .dispatch import as_array, backend_of, is_array, is_dask, is_mapped, is_sparse
 from .numpy_backend import HOST
 
@@ -16,4 +16,5 @@ __all__ = [
     "is_dask",
     "is_mapped",
     "is_sparse",
+    "parts",
 ]

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +14,12 @@ Pullback: TypeAlias = Callable[..., Sequence[Array | None]]
 # TF32 keeps 10 bits of a float32 factor. It can be switched on from outside the process, so
 # every float32 product off the CPU is taken to be this coarse.
 TF32_EPS = 2.0**-10
+
+
+def parts(size: int, step: int) -> Iterator[slice]:
+    """Consecutive slices of at most `step`, and at least 1. The standard lets none pass the end."""
+    step = max(1, step)
+    return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
 class Backend:
@@ -112,13 +118,9 @@ class Backend:
             return left @ right
         xp = self.xp
         left, right = left[..., :, None, :], xp.matrix_transpose(right)[..., None, :, :]
-        columns = right.shape[-2]
-        step = max(1, self.block_size // math.prod(left.shape))
-        parts = [
-            xp.sum(left * right[..., start : min(start + step, columns), :], axis=-1)
-            for start in range(0, columns, step)
-        ]
-        return parts[0] if len(parts) == 1 else xp.concat(parts, axis=-1)
+        columns = parts(right.shape[-2], self.block_size // max(1, math.prod(left.shape)))
+        sums = [xp.sum(left * right[..., part, :], axis=-1) for part in columns]
+        return sums[0] if len(sums) == 1 else xp.concat(sums, axis=-1)
 
     def matvec(self, rows: Array, vector: Array) -> Array:
         """Each row's product with `vector`: (..., n, d), (..., d) -> (..., n)."""
@@ -134,8 +136,7 @@ class Backend:
 
     def squared_rows(self, rows: Array) -> Array:
         """The squared norm of each row of (n, d), with temporaries of at most a block."""
-        size, step = rows.shape[0], max(1, self.block_size // rows.shape[1])
-        blocks = (rows[start : min(start + step, size), :] for start in range(0, size, step))
+        blocks = (rows[part, :] for part in parts(rows.shape[0], self.block_size // rows.shape[1]))
         return self.xp.concat([self.dots(block, block) for block in blocks])
 
     def offsets(self, rows: Array, origin: Array) -> Array:

@@ -46,21 +46,23 @@ class _Attach(torch.autograd.Function):
         raise NotImplementedError("meb_xp has no forward-mode derivatives; use backward()")
 
 
-class _Pull(torch.autograd.Function):
-    """The pullback as a node of its own.
+class FirstDerivative(torch.autograd.Function):
+    """The base of a pullback that is a node of its own, and refuses to be differentiated.
 
     `once_differentiable` looks only at the cotangents, so it lets a second derivative with
     respect to the inputs pass as zero.
     """
 
     @staticmethod
-    def forward(pullback: Pullback, count: int, *arrays: Array) -> tuple[Array | None, ...]:
-        return tuple(pullback(arrays[:count], arrays[count:]))
-
-    @staticmethod
     def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
-        pass
+        """Nothing is kept."""
 
     @staticmethod
     def backward(ctx: Any, *cotangents: Array) -> None:
         raise NotImplementedError("meb_xp has no second derivatives")
+
+
+class _Pull(FirstDerivative):
+    @staticmethod
+    def forward(pullback: Pullback, count: int, *arrays: Array) -> tuple[Array | None, ...]:
+        return tuple(pullback(arrays[:count], arrays[count:]))

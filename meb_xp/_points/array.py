@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._array import Array, backend_of
+from .._array import Array, backend_of, parts
 from .._checks import check_finite, too_far_apart
 from .._rounding import host_norm
 from . import measure
@@ -106,7 +106,7 @@ class ArrayPoints:
         backend = self.backend
         length = host_norm(center)
         expand = self._expands and length < backend.eps(self.dtype) ** -2
-        blocks, bound = (self._expanded if expand else self._subtracted)(center, length)
+        blocks, bound = self._expanded(center, length) if expand else self._subtracted(center)
         if self.radii is not None:
             blocks, bound = self._with_radii(blocks, bound), _unchanged
 
@@ -115,10 +115,14 @@ class ArrayPoints:
             middle = backend.from_host(center, backend.wide)
             return measure.reach(backend, self._counted(part, middle), middle, radii)
 
-        scan = self._fetch(blocks, count, lambda rows, radii: rows.reach(center, radii), bound)
+        def measured(rows: DenseRows, radii: np.ndarray | None) -> np.ndarray:
+            return rows.reach(center, radii)
+
+        scan = self._fetch(blocks, count, measured, bound)
+        # Ties are no reason to repeat a scan whose bound is as tight as an exact one.
         if scan is not None and scan.rest <= scan.values.max() * (1 + 2.0**-48):
             return scan
-        scan = self._fetch_exactly(exact, count, lambda rows, radii: rows.reach(center, radii))
+        scan = self._fetch_exactly(exact, count, measured)
         if expand and self._error_rate() * length**2 > _USELESS_ERROR * scan.peak * scan.peak:
             self._expands = False
         return scan
@@ -128,7 +132,7 @@ class ArrayPoints:
         along = backend.from_host(direction, self.dtype)
 
         def ranked() -> Iterator[tuple[slice, Array]]:
-            for part in self._parts(self._product_rows):
+            for part in parts(self.size, self._product_rows):
                 products = self._block(part) @ along
                 yield part, products if self.signs is None else products * self.signs[part]
 
@@ -149,13 +153,13 @@ class ArrayPoints:
 
     # The cheap rankings. Each comes with a function that bounds the truth from its values.
 
-    def _subtracted(self, center: np.ndarray, length: float) -> tuple[Ranking, Bound]:
+    def _subtracted(self, center: np.ndarray) -> tuple[Ranking, Bound]:
         backend = self.backend
         middle = backend.from_host(center, self.dtype)
         rate, underflow = (self.dimension + 4) * backend.eps(self.dtype), self._underflow()
 
         def ranked() -> Iterator[tuple[slice, Array]]:
-            for part in self._parts(self._block_rows):
+            for part in parts(self.size, self._block_rows):
                 yield part, backend.squared_distances(self.points[part, :], middle)
 
         factor = 1 / (1 - rate) if rate < 1 else math.inf
@@ -172,7 +176,7 @@ class ArrayPoints:
         doubled = backend.from_host(-2 * center, self.dtype)
 
         def ranked() -> Iterator[tuple[slice, Array]]:
-            for part in self._parts(self._product_rows):
+            for part in parts(self.size, self._product_rows):
                 block = self._block(part)
                 norms = self._norms.get(part.start)
                 if norms is None:
@@ -207,7 +211,7 @@ class ArrayPoints:
         """The largest magnitude in the array, from one pass that also finds NaN and inf."""
         if self._extent is None:
             xp = self.backend.xp
-            blocks = (self._block(part) for part in self._parts(self._product_rows))
+            blocks = (self._block(part) for part in parts(self.size, self._product_rows))
             ends = xp.stack([end for block in blocks for end in (xp.max(block), xp.min(block))])
             self._extent = float(xp.max(xp.abs(ends)))
             if not math.isfinite(self._extent):
@@ -215,9 +219,6 @@ class ArrayPoints:
         return self._extent
 
     # Blocks and candidates
-
-    def _parts(self, rows: int) -> Iterator[slice]:
-        return (slice(start, min(start + rows, self.size)) for start in range(0, self.size, rows))
 
     def _block(self, part: slice) -> Array:
         return self.backend.cast(self.points[part, :], self.dtype)
@@ -260,7 +261,7 @@ class ArrayPoints:
     def _fetch_exactly(
         self, exact: Callable[[slice], Array], count: int, measured: Measure
     ) -> Scan:
-        blocks = ((part, exact(part)) for part in self._parts(self._block_rows))
+        blocks = ((part, exact(part)) for part in parts(self.size, self._block_rows))
         scan = self._fetch(blocks, count, measured, _unchanged)
         if scan is None:
             raise self._fault()

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from .._array import Array, Backend, backend_of
+from .._array import Array, Backend, backend_of, parts
 from .._checks import first_true
-from .kernel_function import COLUMNS, Kernel, parts
+from .kernel_function import COLUMNS, Kernel
 
 # Finding a matrix indefinite costs a factorisation, which is only worth it up to this order.
 _CHECKED_ORDER = 512

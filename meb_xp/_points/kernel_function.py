@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from .._array import Array, Backend, as_array, backend_of
+from .._array import Array, Backend, as_array, backend_of, parts
 from .._checks import as_integer, as_number, check_choice
 from .._rounding import magnitude
 
@@ -108,10 +108,6 @@ class Kernel(NamedTuple):
                 [backend.matmul(b, coefficients[part, :]) for b in blocks]
             )
         return total
-
-
-def parts(size: int, step: int) -> Iterator[slice]:
-    return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
 def settle_kernel(

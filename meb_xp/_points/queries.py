@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._array import Array, as_array, backend_of, is_dask, is_sparse
+from .._array import Array, as_array, backend_of, is_dask, is_sparse, parts
 from .._rounding import norms
 from .opening import as_matrices
 
@@ -23,7 +23,7 @@ def map_rows(test: Callable[[Array], Array], value: Any, center: Array, width: i
     size, step = have[-2], max(1, 4 * backend.block_size // (sets * width))
     if size <= step:
         return test(points)
-    blocks = (points[..., start : min(start + step, size), :] for start in range(0, size, step))
+    blocks = (points[..., part, :] for part in parts(size, step))
     return backend.xp.concat([test(block) for block in blocks], axis=-1)
 
 

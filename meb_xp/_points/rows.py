@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._array import HOST
+from .._array import HOST, parts
 from .._checks import too_far_apart
 from .._solvers.subproblem import RowGram
 from . import measure
@@ -53,8 +53,8 @@ class DenseRows:
         return Frame(gram, gram.diagonal, unit)
 
     def reach(self, center: np.ndarray, radii: np.ndarray | None = None) -> np.ndarray:
-        step = max(1, HOST.block_size // self.array.shape[1])
-        blocks = (self.array[start : start + step] for start in range(0, len(self.array), step))
+        size, dimension = self.array.shape
+        blocks = (self.array[part] for part in parts(size, HOST.block_size // dimension))
         distances = np.concatenate([measure.reach(HOST, block, center) for block in blocks])
         return measure.add_radii(HOST, distances, radii)
 

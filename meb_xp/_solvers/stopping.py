@@ -99,15 +99,10 @@ class Monitor:
         stepped = self.active if stepped is None else stepped & self.active
         self.n_iter += stepped
         gap = bracket.upper - bracket.lower
-        np.copyto(
-            self._last_gain,
-            self.n_iter,
-            where=(gap < self._least_gap) | (bracket.lower > self._best),
-        )
-        self._least_gap, self._best = (
-            np.minimum(gap, self._least_gap),
-            np.maximum(bracket.lower, self._best),
-        )
+        gained = (gap < self._least_gap) | (bracket.lower > self._best)
+        np.copyto(self._last_gain, self.n_iter, where=gained)
+        self._least_gap = np.minimum(gap, self._least_gap)
+        self._best = np.maximum(bracket.lower, self._best)
         np.copyto(self.lower, bracket.lower, where=stepped)
         np.copyto(self.upper, bracket.upper, where=stepped)
         closed = self.upper - self.lower <= np.maximum(self._tolerance(), bracket.slack)
@@ -116,10 +111,8 @@ class Monitor:
         if not self.options.first_order:
             self.active &= self.n_iter - self._last_gain < _PATIENCE
         if self.options.callback is not None and stepped.any():
-            n_iter, lower, upper = int(self.n_iter.max()), self.lower, self.upper
-            self._interrupted = bool(
-                self.options.callback(n_iter, *map(self._show, (lower, upper)))
-            )
+            bounds = self._show(self.lower), self._show(self.upper)
+            self._interrupted = bool(self.options.callback(int(self.n_iter.max()), *bounds))
         return self._interrupted or not self.active.any()
 
     def conclude(self, bracket: Bracket) -> None:

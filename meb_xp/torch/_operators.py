@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from .._array import backend_of
+from .._array.torch_autograd import FirstDerivative
 from .._problems.ball import enclosing_ball
 from .._problems.ball.gradient import ball_pullback, check_center_derivative
 
@@ -107,7 +108,7 @@ def batch_rule(operator: Callable[..., Any]) -> Callable[..., Any]:
     return rule
 
 
-class _Pull(torch.autograd.Function):
+class _Pull(FirstDerivative):
     generate_vmap_rule = True
 
     @staticmethod
@@ -120,14 +121,6 @@ class _Pull(torch.autograd.Function):
         method: str,
     ) -> tuple[Tensor, Tensor]:
         return _pull(points, radii, weights, center, radius, method)
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: Any, output: Any) -> None:
-        pass
-
-    @staticmethod
-    def backward(ctx: Any, *cotangents: Tensor) -> None:
-        raise NotImplementedError("meb_xp has no second derivatives")
 
 
 class Solve(torch.autograd.Function):

@@ -16,7 +16,7 @@ from ..._solvers.stopping import Bracket, Monitor
 from ..._solvers.subproblem import EPS, MatrixGram, Solution, Subproblem, one_group
 
 #: Turns weights and their products Ku into the bracket of a problem's own objective.
-Judge = Callable[[Solution], Bracket]
+Judgement = Callable[[Solution], Bracket]
 
 MEMORY_LIMIT = 2**30
 # Each side of the boundary offers at least this many points a round.
@@ -33,7 +33,7 @@ def solve(
     features: Features,
     linear: np.ndarray,
     cap: float,
-    judge: Judge,
+    judge: Judgement,
     monitor: Monitor,
     memory_limit: int,
 ) -> Solution:
@@ -80,7 +80,7 @@ class _Search:
         features: Features,
         linear: np.ndarray,
         cap: float,
-        judge: Judge,
+        judge: Judgement,
         start: Solution,
         memory_limit: int,
     ) -> None:
@@ -160,7 +160,7 @@ class _Smooth:
     backend, restarts = HOST, True
 
     def __init__(
-        self, features: Features, linear: np.ndarray, cap: float, judge: Judge, start: Solution
+        self, features: Features, linear: np.ndarray, cap: float, judge: Judgement, start: Solution
     ) -> None:
         self._features, self._judge, self._size = features, judge, len(linear)
         self._unit = features.diagonal.max() or 1.0

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 
-from ..._array import Array, Backend
+from ..._array import Array, Backend, parts
 from ..._points.stack import Stack
 
 
 def _blocks(stack: Stack, faces: Array) -> Iterator[tuple[int, int, Array, Array]]:
     """For blocks of sets and rows: where they start, their offsets, and products (B, m, n)."""
     backend, xp = stack.backend, stack.backend.xp
-    entries = max(1, 2 * backend.block_size // max(faces.shape))
-    sets, rows = max(1, entries // stack.size), min(entries, stack.size)
-    for first in range(0, stack.count, sets):
-        points = stack.points[first : min(first + sets, stack.count), ...]
-        origins = backend.cast(points[:, 0, :], backend.wide)
-        for start in range(0, stack.size, rows):
-            offsets = backend.offsets(points[:, start : min(start + rows, stack.size), :], origins)
-            yield first, start, offsets, backend.matmul(faces, xp.matrix_transpose(offsets))
+    entries = 2 * backend.block_size // max(faces.shape)
+    for sets in parts(stack.count, entries // stack.size):
+        origins = backend.cast(stack.points[sets, 0, :], backend.wide)
+        for rows in parts(stack.size, entries):
+            offsets = backend.offsets(stack.points[sets, rows, :], origins)
+            yield (
+                sets.start,
+                rows.start,
+                offsets,
+                backend.matmul(faces, xp.matrix_transpose(offsets)),
+            )
 
 
 def face_heights(stack: Stack, faces: Array) -> tuple[Array, Array]:

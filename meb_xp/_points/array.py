@@ -33,14 +33,9 @@ Bound = Callable[[Any, Array], Array]
 Measure = Callable[[DenseRows, np.ndarray | None], np.ndarray]
 
 
-def appetite(support: int, size: int, dimension: int, itemsize: int, *, near: bool) -> int:
-    """How many rows to fetch in a scan. More save rounds, and cost memory or traffic."""
-    if not near:
-        return max(128, 2 * support)
-    wanted = max(256, 4 * support, min(size // 512, 128 * dimension, 4096))
-    # A round holds several float64 copies of them. Each may be 1/64 of the input, or 512 KiB.
-    affordable = max(size * itemsize // 512, 2**16 // dimension)
-    return max(min(wanted, affordable), 32 + support // 2)
+def remote_appetite(support: int) -> int:
+    """How many rows to fetch in a scan, when each costs traffic."""
+    return max(128, 2 * support)
 
 
 class ArrayPoints:
@@ -60,11 +55,15 @@ class ArrayPoints:
         self.points, self.name, self.mask, self.radii, self.signs = points, name, mask, radii, signs
         self.dtype = backend.float_dtype(points.dtype)
         self.size, self.dimension = points.shape
-        self._itemsize = backend.itemsize(points.dtype)
+        itemsize = backend.itemsize(points.dtype)
+        # A round holds a few float64 copies of its rows. Each may take 512 KiB, or a share of the
+        # input: 1/32 in memory, and 1/64 of a file.
+        share = 64 if streamed else 32
+        self._affordable = max(self.size * itemsize // (8 * share), 2**16 // self.dimension)
         self._expands = self.dimension > _LOW_DIMENSION
         norm_bytes = backend.itemsize(self.dtype)
         self._keeps_norms = not streamed and (
-            norm_bytes <= _NORMS_SHARE * self.dimension * self._itemsize
+            norm_bytes <= _NORMS_SHARE * self.dimension * itemsize
         )
         self._norms: dict[int, Array] = {}
         self._extent: float | None = None
@@ -77,8 +76,12 @@ class ArrayPoints:
                 self._product_rows = min(self._product_rows, 8 * self._block_rows)
 
     def appetite(self, support: int) -> int:
-        near = self.backend.on_cpu
-        return appetite(support, self.size, self.dimension, self._itemsize, near=near)
+        if not self.backend.on_cpu:
+            return remote_appetite(support)
+        # More rows save rounds. A Gaussian's support is about an eighth of its dimension.
+        size, dimension = self.size, self.dimension
+        wanted = max(256, 4 * support, dimension // 3, min(size // 512, 128 * dimension, 4096))
+        return max(min(wanted, self._affordable), 32 + support // 2)
 
     def guess_center(self) -> np.ndarray:
         backend, xp = self.backend, self.backend.xp

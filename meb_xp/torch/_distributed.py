@@ -17,7 +17,7 @@ from torch import Tensor
 from .._array import HOST, backend_of
 from .._checks import check_shape, per_point
 from .._errors import ConvergenceWarning
-from .._points.array import appetite
+from .._points.array import remote_appetite
 from .._points.shards import Report, Shard, merge
 from .._points.source import Scan
 from .._problems.ball.gradient import ball_pullback
@@ -49,7 +49,7 @@ class _RankPoints:
         self.size, self.dimension, self.dtype = size, dimension, dtype
 
     def appetite(self, support: int) -> int:
-        return appetite(support, self.size, self.dimension, 8, near=False)
+        return remote_appetite(support)
 
     def guess_center(self) -> np.ndarray:
         return self._ask("guess", (), 0).guess

@@ -24,6 +24,7 @@ def targets(setting: Setting) -> Iterator[Row]:
         ("Thin shell", data.shell(size(20_000), 100), {"must": 300}),
         ("Ten times thinner, off the origin", data.shell(size(20_000), 100, 0.001) + 1, {}),
         ("Unit embeddings", data.embeddings(size(20_000), 384), {}),
+        ("Directions rounded to float16", data.directions(size(20_000), 384), {}),
     ]:
         work = data.label(name, points)
         ours, product, others = _race(setting, points, solvers.product)

@@ -21,6 +21,11 @@ def embeddings(size: int, dimension: int) -> np.ndarray:
     return _unit(gaussian(size, dimension) / np.sqrt(np.arange(1, dimension + 1)) + 0.1)
 
 
+def directions(size: int, dimension: int) -> np.ndarray:
+    """Unit vectors with no common direction. Rounding makes them the thinnest of shells."""
+    return _unit(gaussian(size, dimension)).astype(np.float16).astype(np.float32)
+
+
 def contour(size: int) -> np.ndarray:
     """A wavy outline, in the order of tracing it."""
     angles = np.linspace(0, 2 * np.pi, size, endpoint=False)

@@ -86,6 +86,7 @@ def test_bad_input():
         (array[array[:, 0] > 99], {}, "points is empty"),
         (array, {"mask": np.zeros(6000, dtype=bool)}, "mask leaves out every point"),
         (array, {"mask": np.ones(7, dtype=bool)}, "mask must have one entry"),
+        (da.ma.masked_greater(array[:4000], 5), {}, "points has masked entries"),
         (array[:, 0], {}, "reshape"),
         (array[None], {}, r"shape \(n, d\)"),
         (array, {"method": "excessive-gap"}, 'use "auto" for a Dask array'),

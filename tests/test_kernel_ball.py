@@ -91,6 +91,17 @@ def test_on_every_device(device, dtype, name, method):
     np.testing.assert_allclose(distances, expected.distance(queries), atol=1e-2 * expected.radius)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_careless_float32_callable_still_holds_its_points(seed):
+    def kernel(a, b):
+        return np.exp(-0.25 * ((a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T))
+
+    points = inputs.make("gaussian", 300, 4, "float32", seed) + 10
+    ball = kernel_ball(points, kernel=kernel)
+    assert ball.contains(points).all()
+    assert all(ball.contains(points[[row]])[0] for row in ball.support)
+
+
 def test_a_precomputed_kernel_needs_a_diagonal_only_if_it_cannot_know_it():
     constant, varying = (
         kernel_ball(gram_of(name), kernel="precomputed") for name in ("rbf", "linear")

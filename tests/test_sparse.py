@@ -41,6 +41,8 @@ def test_formats_masks_and_radii(form):
 
 
 def test_zeros_and_integers():
+    repeated = sparse.coo_array(([True] * 3, ([0, 0, 1], [0, 0, 1])))
+    assert enclosing_ball(repeated).radius == pytest.approx(0.5**0.5)
     assert enclosing_ball(sparse.csr_array((5, 3))).radius == 0
     assert enclosing_ball(sparse.eye_array(4, dtype=bool)).radius == pytest.approx(
         0.75**0.5, rel=1e-13

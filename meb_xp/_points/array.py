@@ -15,6 +15,7 @@ import numpy as np
 from .._array import Array, backend_of, parts
 from .._checks import check_finite, too_far_apart
 from .._rounding import host_norm
+from .._solvers.subproblem import is_crowded
 from . import measure
 from .rows import DenseRows
 from .source import Scan
@@ -81,7 +82,9 @@ class ArrayPoints:
         # More rows save rounds. A Gaussian's support is about an eighth of its dimension.
         size, dimension = self.size, self.dimension
         wanted = max(256, 4 * support, dimension // 3, min(size // 512, 128 * dimension, 4096))
-        return max(min(wanted, self._affordable), 32 + support // 2)
+        # A crowded support is mostly replaced in each round, and takes d² of memory anyway.
+        needed = 4 * support if is_crowded(support, dimension) else 32 + support // 2
+        return max(min(wanted, self._affordable), needed)
 
     def guess_center(self) -> np.ndarray:
         backend, xp = self.backend, self.backend.xp

@@ -47,8 +47,8 @@ def open_features(points: Array, kernel: Kernel, cache_bytes: int) -> Features:
 
 def indefinite(evidence: str) -> ValueError:
     return ValueError(
-        f"kernel is indefinite: {evidence}. A ball needs a positive semidefinite kernel; add to "
-        "its diagonal, or clip its negative eigenvalues"
+        f"kernel is indefinite: {evidence}. A ball needs a positive semidefinite kernel. If "
+        "rounding is the cause, compute it in float64 or add a little to its diagonal"
     )
 
 

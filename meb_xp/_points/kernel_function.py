@@ -13,6 +13,8 @@ NAMES = ("linear", "rbf", "poly", "precomputed")
 # The RBF exponent by products has an error of some roundings of γ‖x‖². Past this many, as with a
 # far outlier or a huge γ, it is computed by subtraction.
 _LARGEST_EXPONENT = 1e3
+# A callable's error is taken as this many times the scatter that a sample shows.
+_SCATTER = 2
 # Columns in one block of kernel values, which then is about square.
 COLUMNS = 256
 
@@ -90,8 +92,20 @@ class Kernel(NamedTuple):
         if self.function == "rbf" and not self.subtracts:
             return roundings * (1 - 4 * float(backend.xp.min(lifted[:, -2])))
         if not isinstance(self.function, str):
-            return backend.eps(lifted.dtype)  # A callable's values are what it says they are.
+            return backend.eps(lifted.dtype) + _SCATTER * self._scatter(backend, lifted)
         return roundings * (self.degree if self.function == "poly" else 1)
+
+    def _scatter(self, backend: Backend, lifted: Array) -> float:
+        """How much a callable's values change with the shape of the block that is asked for."""
+        xp = backend.xp
+        sample = lifted[:: -(-lifted.shape[0] // 64), :]
+        evaluate = self.against(backend, sample)
+        whole = evaluate(sample)
+        rows = xp.concat(
+            [evaluate(sample[row : row + 1, :]) for row in range(min(16, sample.shape[0]))]
+        )
+        largest = float(xp.max(xp.abs(whole)))
+        return float(xp.max(xp.abs(rows - whole[: rows.shape[0], :]))) / largest if largest else 0.0
 
     def blocks(self, backend: Backend, left: Array, right: Array) -> Iterator[Array]:
         """The kernel matrix of two sets of lifted rows, a few of its rows at a time."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._array import Array, backend_of
+from .._array import Array, as_array, backend_of
 from .._checks import RowError, as_flags, as_radii
 from .array import ArrayPoints
 from .source import Scan
@@ -52,7 +52,7 @@ class Shard:
                     if size == 0 or (mask is not None and not bool(backend.xp.any(mask))):
                         return Report(size)
                     radii = None if radii is None else as_radii(radii, backend, (size,), mask)
-                    self._source = ArrayPoints(points, mask=mask, radii=radii)
+                    self._source = ArrayPoints(as_array(points, "points"), mask=mask, radii=radii)
                 return ask(self._source)
         except (ValueError, TypeError) as error:
             return Report(size, fault=error.with_traceback(None))

@@ -31,10 +31,12 @@ def as_matrix(value: Any, name: str) -> sparse.csr_array:
         raise TypeError(
             f"{name} must hold real numbers of at most 64 bits, got dtype {value.dtype}"
         )
-    matrix = sparse.csr_array(value.astype(HOST.float_dtype(value.dtype), copy=False))
+    matrix = sparse.csr_array(value)
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()
+    # Only now, since repeated booleans add up to True and not to 2.
+    matrix = matrix.astype(HOST.float_dtype(matrix.dtype), copy=False)
     bad = np.flatnonzero(~np.isfinite(matrix.data))
     if len(bad):
         row = int(np.searchsorted(matrix.indptr, bad[0], side="right")) - 1

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from . import blocks, interior_point
 from .pivoting import NOISE, pivot
 from .subproblem import EPS, Solution, Subproblem, is_crowded
@@ -24,9 +26,8 @@ def solve(problem: Subproblem, start: Solution, *, prune: bool = True) -> Soluti
         return blocks.ascend(problem, start, solve)
     budget = interior_point.cost(problem)
     # In a crowded support each pivot swaps one point, as in a linear program.
-    crowded = problem.basis_size < len(start.weights) and is_crowded(
-        start.weights, problem.basis_size
-    )
+    basis, support = problem.basis_size, np.count_nonzero(start.weights)
+    crowded = basis < len(start.weights) and is_crowded(support, basis)
     # Pivot for as long as the other method would take: at worst that doubles the cost.
     solution, optimal = pivot(problem, start, budget / 8 if crowded else budget)
     if not optimal:

@@ -1,7 +1,7 @@
 """The problem on a working set, held on the host in float64."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, SupportsInt
 
 import numpy as np
 
@@ -141,9 +141,9 @@ def one_group(size: int) -> np.ndarray:
     return np.ones((1, size))
 
 
-def is_crowded(weights: np.ndarray, dimension: int) -> bool:
+def is_crowded(support: SupportsInt, dimension: int) -> bool:
     """Whether a support is near a full basis, and large enough for that to slow pivoting."""
-    return int(np.count_nonzero(weights)) > 0.8 * dimension > 20
+    return int(support) > 0.8 * dimension > 20
 
 
 def solve_cost(size: int) -> float:

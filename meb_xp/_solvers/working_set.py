@@ -33,7 +33,7 @@ class WorkingSet(NamedTuple):
         A support that nearly fills the dimension is a vertex of a linear program, which a round
         moves far. Recent points without weight then keep it from swinging back.
         """
-        if not is_crowded(self.weights, dimension):
+        if not is_crowded(np.count_nonzero(self.weights), dimension):
             return self.support()
         recent = np.arange(len(self.weights))[::-1] < _RECENT * dimension
         kept = (recent | (self.weights > 0)).nonzero()[0]

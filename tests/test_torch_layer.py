@@ -84,6 +84,24 @@ def test_compile(backend):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
+def test_transforms_under_the_compiler():
+    def both(points):
+        return enclosing_ball(points, radii=0.5).radius + project_simplex(points)[0, 0]
+
+    torch.compiler.reset()
+    gradients = torch.vmap(torch.func.grad(both))
+    assert_close(
+        torch.compile(gradients, fullgraph=True, backend="aot_eager")(POINTS), gradients(POINTS)
+    )
+    for function in (loss, project_simplex):
+        forward = torch.compile(
+            lambda x, f=function: torch.func.jvp(f, (x,), (x,)), backend="aot_eager"
+        )
+        with pytest.raises(RuntimeError):  # The wording is PyTorch's. A zero would be the fault.
+            forward(POINTS.clone())
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
 def test_opcheck():
     points, radii = POINTS.clone().requires_grad_(), RADII.clone().requires_grad_()
     operators = torch.ops.meb_xp

@@ -9,7 +9,7 @@ from .._array import backend_of
 from .._checks import as_flags, as_points, per_point
 from .._solvers.stopping import Options
 from ._distributed import ball_of_union
-from ._operators import Solve, as_floats
+from ._operators import Solve, as_floats, result_dtype
 
 
 class CenterRadius(NamedTuple):
@@ -25,7 +25,7 @@ CenterRadius.__module__ = "meb_xp.torch"
 def enclosing_ball(
     points: Tensor,
     *,
-    radii: Tensor | None = None,
+    radii: Tensor | float | None = None,
     mask: Tensor | None = None,
     method: str = "auto",
     rtol: float | None = None,
@@ -65,7 +65,9 @@ def enclosing_ball(
         backend, shape = backend_of(as_points(points)), tuple(points.shape[:-1])
         radii = None if radii is None else per_point(radii, "radii", backend, shape)
         mask = None if mask is None else as_flags(mask, backend, shape)
-    radii = None if radii is None else radii.expand(points.shape[:-1])
+    elif isinstance(radii, float | int):
+        radii = torch.full((), radii, dtype=result_dtype(points), device=points.device)
+    radii = radii.expand(points.shape[:-1]) if isinstance(radii, Tensor) else radii
     mask = None if mask is None else mask.expand(points.shape[:-1])
     center, radius, _ = Solve.apply(points, radii, mask, method, rtol, atol, max_iter)
     return CenterRadius(center, radius)

@@ -1,7 +1,8 @@
 """The ball and its pullback as custom operators, which tracing and `vmap` see as one step.
 
 An operator alone makes `torch.func.grad` raise and `torch.func.jvp` return zero. Calling it through
-an `autograd.Function` mends the first, and makes the second raise.
+an `autograd.Function` mends the first, and makes the second raise. The compiler must not trace
+into that function, or it would see the bare operator again.
 """
 
 from collections.abc import Callable
@@ -123,6 +124,7 @@ class _Pull(FirstDerivative):
         return _pull(points, radii, weights, center, radius, method)
 
 
+@torch.compiler.allow_in_graph
 class Solve(torch.autograd.Function):
     generate_vmap_rule = True
 
@@ -147,8 +149,7 @@ class Solve(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, center: Tensor, radius: Tensor, _: Tensor) -> tuple[Tensor | None, ...]:
         points, radii, weights = ctx.saved_tensors
-        pull = _pull if torch.compiler.is_compiling() else _Pull.apply
-        moved, grown = pull(points, radii, weights, center, radius, ctx.method)
+        moved, grown = _Pull.apply(points, radii, weights, center, radius, ctx.method)
         return moved, None if radii is None else grown, None, None, None, None, None
 
 

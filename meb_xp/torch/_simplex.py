@@ -23,6 +23,7 @@ def _project_shape(values: Tensor, *_: Any) -> Tensor:
     return values.new_empty(values.shape, dtype=result_dtype(values))
 
 
+@torch.compiler.allow_in_graph
 class _Project(torch.autograd.Function):
     generate_vmap_rule = True
 

@@ -212,6 +212,12 @@ def test_margin_on_every_device(device, dtype, method, fit_intercept):
     assert device.get(found.normal).dtype == points.dtype
 
 
+def test_a_loose_tolerance_still_finds_a_separator(method):
+    points = inputs.make("gaussian", 200, 3)
+    found = max_margin(points, points[:, 0] > 0, atol=1.0, method=method)
+    assert_separates(points, points[:, 0] > 0, found)
+
+
 def test_margin_far_from_the_origin():
     points, labels = real_classes("iris")
     assert_separates(points + 1e9, labels, max_margin(points + 1e9, labels))

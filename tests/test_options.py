@@ -99,6 +99,11 @@ def test_a_useless_warm_start_does_no_harm(method):
     exact.assert_solved(CLOUD, enclosing_ball(CLOUD, method=method, init=init), method)
 
 
+def test_a_warm_start_beyond_the_dtype():
+    ball = enclosing_ball(np.float32([[0, 0], [2, 2]]), init=enclosing_ball([[1e200, 0.0]]))
+    assert ball.center.tolist() == [1, 1]
+
+
 def test_a_warm_start_on_rows_now_masked(method):
     points = CLOUD.reshape(5, 300, 12)
     init = enclosing_ball(points)

@@ -148,6 +148,36 @@ def test_long_rows_agree_between_searches(spread, holes):
     np.testing.assert_allclose(by_median.sum(axis=1), 1, rtol=1e-14)
 
 
+@pytest.mark.parametrize("size", [1e9, 1e15, 1e17, 1e18])
+def test_values_far_beyond_the_box(device, search, size):
+    values = device.put(np.array([1, 3, 2]) * size)
+    found = project_box_hyperplane(
+        values, 0, 1, total=1.5, coefficients=[0.3, 0.7, 1.1], method=search
+    )
+    np.testing.assert_allclose(device.get(found), [1, 1, 5 / 11], rtol=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-165, 1e32, 1e300])
+def test_any_scale_of_each_argument(search, scale):
+    for options in ({"coefficients": scale, "total": scale}, {"weights": scale}):
+        found = project_box_hyperplane([1, 1.5], 0, 1, **options, method=search)
+        np.testing.assert_allclose(found, [0.25, 0.75])
+    values = np.array([1, 3, 2]) * max(scale, 1e3)
+    found = project_box_hyperplane(
+        values, 0, 1, total=1.5, coefficients=[0.3, 0.7, 1.1], method=search
+    )
+    np.testing.assert_allclose(found, [1, 1, 5 / 11])
+
+
+def test_a_box_that_touches_the_hyperplane_only_at_zero(search):
+    rng = np.random.default_rng(5)
+    values, coefficients, weights = rng.normal(size=(3, 300, 2))
+    options = {"coefficients": np.abs(coefficients), "weights": weights**2, "method": search}
+    np.testing.assert_allclose(
+        project_box_hyperplane(values, 0, INF, total=0, **options), 0, atol=1e-13
+    )
+
+
 def test_a_total_at_the_very_end_of_the_box_is_feasible(search):
     found = project_box_hyperplane(np.arange(49.0), 0, 1 / 49, method=search)
     np.testing.assert_array_equal(found, 1 / 49)

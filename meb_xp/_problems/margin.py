@@ -109,7 +109,7 @@ def max_margin(
     Raises
     ------
     NotSeparableError
-        If no hyperplane separates the classes by more than the tolerance.
+        If no hyperplane separates the classes by more than rounding.
 
     Examples
     --------
@@ -135,7 +135,7 @@ def max_margin(
     with backend.guard():
         classes, positive = two_classes(labels, backend, array.shape[0])
         signs = 2 * backend.cast(positive, dtype) - 1
-        monitor = Monitor(options, backend, dtype, scale=share)
+        monitor = Monitor(options, backend, dtype, scale=share, needs_sign=True)
         solve = _by_excessive_gap if options.first_order else _by_working_set
         answer, weights = solve(backend, backend.detach(array), signs, fit_intercept, monitor)
         intercept, bracket = _hyperplane(answer, backend.host_dtype(dtype), fit_intercept)

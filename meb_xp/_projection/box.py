@@ -7,9 +7,15 @@ import numpy as np
 
 from .._array import HOST, Array, Backend, as_array, backend_of
 from .._checks import first_true
+from .._rounding import magnitude
 from . import median, sort
 from .common import as_rows, as_values, choose_search
 from .terms import Terms
+
+# Enough to cross float64's whole range.
+_MOST_SEARCHES = 24
+# Without a look at the result: enough for values 1e20 times the box's width in float32.
+_BLIND_SEARCHES = 3
 
 
 class _Constraints(NamedTuple):
@@ -102,7 +108,10 @@ def project_box_hyperplane(
             _refuse(invalid, "values has NaN, or an infinite entry with no bound on its side")
             _refuse(stranded, "infeasible: the finite entries of values cannot reach total")
         projected = box_projection(backend, rows, *pinned, method=search)
-        projected = xp.where(invalid | stranded, math.nan, projected)
+        missed = _misses(backend, projected, rows, limits, eps**0.5)
+        if backend.on_cpu or search == "median":
+            _refuse(missed, "values, coefficients and weights span too many orders of magnitude")
+        projected = xp.where(invalid | stranded | missed, math.nan, projected)
         return xp.moveaxis(backend.cast(projected, dtype), -1, axis)
 
 
@@ -119,13 +128,25 @@ def box_projection(
     """Project finite vectors along the last axis, under feasible constraints given as arrays."""
     xp = backend.xp
     search = choose_search(backend, method, values.shape[-1])
+    # The problem does not depend on the scale of the hyperplane or of the weights, but squares do.
+    steepest = magnitude(backend, backend.detach(coefficients), -1)[..., None]
+    coefficients, total = coefficients / steepest, total / steepest
+    weights = weights / xp.max(backend.detach(weights), axis=-1, keepdims=True)
     total = xp.broadcast_to(total, (*values.shape[:-1], 1))
     rate = coefficients / weights  # The solution is clip(values + λ·rate).
     limits = _Constraints(*map(backend.detach, (lower, upper, coefficients, weights, total)))
-    # Large values swallow the box's width in their kinks. The first search then only finds the
-    # right place, and the second, from there, has all its digits.
-    for _ in range(2):
+    # Large values swallow the box's width in their kinks. A search then only gets nearer, by the
+    # dtype's digits, and the next starts from there.
+    given = backend.detach(values)
+    may_look = backend.on_cpu or search == "median"
+    for _ in range(_MOST_SEARCHES if may_look else _BLIND_SEARCHES):
         values = values + _multiplier(backend, backend.detach(values), limits, search) * rate
+        if may_look:
+            reached = _clip(xp, backend.detach(values), limits.lower, limits.upper)
+            if not bool(
+                xp.any(_misses(backend, reached, given, limits, 64 * backend.eps(values.dtype)))
+            ):
+                break
     # Sharing out what the sum still lacks removes the multiplier's rounding. It also gives
     # automatic differentiation the projection's true Jacobian, with the search left out.
     rate = xp.where((values > lower) & (values < upper), rate, 0.0)
@@ -133,6 +154,19 @@ def box_projection(
     slope = xp.sum(coefficients * rate, axis=-1, keepdims=True)
     lacking = total - xp.sum(coefficients * values, axis=-1, keepdims=True)
     return _clip(xp, values + lacking / xp.where(slope > 0, slope, 1.0) * rate, lower, upper)
+
+
+def _misses(
+    backend: Backend, point: Array, values: Array, limits: _Constraints, share: float
+) -> Array:
+    """Whether (..., 1) the projection of `values` is off the hyperplane by a share of its terms."""
+    xp = backend.xp
+    terms = limits.coefficients * point
+    # With a total of zero the terms may be nothing but the values' rounding.
+    reach = xp.abs(limits.coefficients) * xp.minimum(xp.abs(values), limits.upper - limits.lower)
+    sizes = xp.abs(terms) + xp.where(limits.total == 0, reach, 0.0)
+    error = xp.abs(xp.sum(terms, axis=-1, keepdims=True) - limits.total)
+    return ~(error <= share * xp.sum(sizes, axis=-1, keepdims=True))
 
 
 def _clip(xp: Any, values: Array, lower: Array, upper: Array) -> Array:

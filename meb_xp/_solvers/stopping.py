@@ -58,7 +58,8 @@ class Monitor:
     """Follows the brackets of a batch of problems, on the host, and says when to stop.
 
     Its arrays are flat, with one entry a problem. The quantity that the caller sees is `scale`
-    times the one bracketed, and `rtol` replaces the dtype's default.
+    times the one bracketed, and `rtol` replaces the dtype's default. With `needs_sign`, no
+    tolerance is met until the lower bound is positive.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class Monitor:
         *,
         scale: float = 1.0,
         rtol: float | None = None,
+        needs_sign: bool = False,
     ) -> None:
         self.options, self.backend, self.shape, self._scale = options, backend, shape, scale
         default = rtol or (1e-10 if dtype == backend.xp.float64 else 1e-5)
@@ -86,7 +88,7 @@ class Monitor:
         self.active = np.ones(size, dtype=bool)
         self._last_gain = np.zeros(size, dtype=np.int64)
         self._least_gap, self._best = self.upper.copy(), self.lower.copy()
-        self._interrupted = False
+        self._needs_sign, self._interrupted = needs_sign, False
 
     def follow(self, brackets: Iterable[Bracket]) -> None:
         """Draw brackets, one an iteration, until every problem has stopped."""
@@ -121,7 +123,8 @@ class Monitor:
         self.converged &= self.upper - self.lower <= self._tolerance() + bracket.slack
 
     def _tolerance(self) -> np.ndarray:
-        return self._atol + self.rtol * self.lower
+        tolerance = self._atol + self.rtol * self.lower
+        return tolerance * (self.lower > 0) if self._needs_sign else tolerance
 
     def _show(self, values: np.ndarray) -> Any:
         values = self._scale * values

@@ -28,6 +28,8 @@ class BallSearch:
         """`start` is a center to begin from, and `known` the indices and weights that gave it."""
         self.source = source
         self.dtype = source.backend.host_dtype(source.dtype)
+        if start is not None and not np.isfinite(start.astype(self.dtype)).all():
+            start = None  # It belongs to points of quite another size.
         guess = source.guess_center() if start is None else start
         self.center = guess.astype(self.dtype).astype(np.float64)
         self._scan_at(self.center, len(known[0]) if known else 0)

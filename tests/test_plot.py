@@ -156,6 +156,17 @@ def test_bracket_draws_the_history():
     np.testing.assert_array_equal(ax.figure.axes[1].lines[0].get_ydata(), upper - lower)
 
 
+@pytest.mark.parametrize("last", [1.001, 1 + 1e-12])
+def test_gap_of_two_iterations_is_clear_of_the_bounds(last):
+    ax = draw_bracket([(1, 1.0, 2.0), (2, 1.0, last)], ax=Figure().subplots())
+    ax.figure.draw_without_rendering()
+    gap, *bounds = (
+        line.get_transform().transform(line.get_xydata())[:, 1]
+        for line in (*ax.figure.axes[1].lines, *ax.lines)
+    )
+    assert np.abs(gap - np.array(bounds)).min() > 0.1 * ax.bbox.height
+
+
 def test_bad_arguments_are_named():
     points = cloud(2)
     ball = meb_xp.enclosing_ball(points)

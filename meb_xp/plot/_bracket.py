@@ -10,6 +10,8 @@ from ._style import BLUE, GRAY, ORANGE, PLAIN, add_legend, new_axes, plain
 
 # With more iterations than this, markers would hide the lines.
 _MARKED = 40
+# With so few, a gap that fills its axis runs along the bound that moves.
+_FEW = 5
 
 
 def draw(history: Iterable[tuple[int, float, float]], quantity: str, ax: Any) -> Any:
@@ -38,6 +40,8 @@ def draw(history: Iterable[tuple[int, float, float]], quantity: str, ax: Any) ->
         twin = ax.twinx()
         entries.append((twin.plot(n_iter, gap, ":", color=GRAY, **marker)[0], "gap (right axis)"))
         twin.set_yscale("log")
+        if len(steps) <= _FEW:
+            twin.margins(y=0.4)
         twin.tick_params(axis="y", which="both", colors=GRAY)
         twin.spines[["top", "left", "bottom"]].set_visible(False)
         twin.spines["right"].set_color(GRAY)

@@ -75,6 +75,8 @@ class BodyReader:
         #: The lines of comments, and of rows that begin like one.
         self.comments: list[int] = []
         self.marked_rows: list[int] = []
+        #: The lines of the comments that would fit the table as rows.
+        self.commented_rows: list[int] = []
         #: The lines that continue a quoted cell.
         self.continued: list[int] = []
         #: The first line that the next block will have.
@@ -168,6 +170,8 @@ class BodyReader:
         for record in records(lines, self.line, self.layout.delimiter):
             if not self.layout.is_row(record):
                 self.comments.append(record.line)
+                if self.layout.resembles_row(record):
+                    self.commented_rows.append(record.line)
                 continue
             self.continued.extend(record.line + 1 + i for i in range(record.text.count("\n")))
             if record.is_comment:

@@ -1,5 +1,6 @@
 """Decide which columns are coordinates, for every format that has columns."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -18,6 +19,8 @@ _LABEL_NAME = re.compile(r"label|class|target|group|cluster|category", re.IGNORE
 _TIME_NAME = re.compile(r"(.*[\W_])?(date|datetime|timestamp)([\W_].*)?", re.IGNORECASE)
 # Fewer consecutive integers than this are often coordinates.
 _COUNTING_ROWS = 5
+# The same for integers out of order or with gaps, and the share of their range that ids fill.
+_SCATTERED_ROWS, _FILLED = 10, 0.8
 # The years 2000 to 2049, as spreadsheets number their days.
 _SERIAL_DATES = (36526, 54788)
 # Enough rows to judge a column by, without paging in a memory map.
@@ -34,8 +37,8 @@ def titles(names: Sequence[str]) -> list[str]:
 
 
 def is_index(names: Sequence[str], position: int) -> bool:
-    """Whether this is the column that a data frame writes for its row labels."""
-    if position == 0 and not names[0] and len(names) > 1 and names[1]:
+    """Whether this is a column that a data frame writes for a level of its row labels."""
+    if not names[position] and not any(names[:position]) and any(names):
         return True
     return bool(_INDEX_NAME.fullmatch(names[position]))
 
@@ -103,6 +106,20 @@ def _parse(names: Sequence[str], columns: str) -> list[int]:
     return chosen
 
 
+def _numbers_rows(column: np.ndarray) -> bool:
+    """Whether whole numbers are distinct and nearly consecutive, in any order."""
+    if len(column) < _SCATTERED_ROWS:
+        return False
+    # Among this many, random draws from a range of the column's length would repeat.
+    for size in (_JUDGED_ROWS, max(_JUDGED_ROWS, 8 * math.isqrt(len(column)))):
+        head = np.asarray(column[:size], dtype=np.float64)
+        if not np.isfinite(head).all() or len(np.unique(head)) < len(head):
+            return False
+    with np.errstate(over="ignore"):
+        steps = np.mean(np.abs(np.diff(head)) == 1)
+        return bool(steps >= _FILLED or _FILLED * np.ptp(head) < len(column))
+
+
 def warn_of_ids(table: Table) -> None:
     """Warn of coordinates that probably are none."""
     head = np.asarray(table.points[:_JUDGED_ROWS], dtype=np.float64)
@@ -112,8 +129,9 @@ def warn_of_ids(table: Table) -> None:
     dates = whole & np.all((head >= _SERIAL_DATES[0]) & (head <= _SERIAL_DATES[1]), axis=0)
     several = head.shape[1] > 1
     for position, name in enumerate(table.columns):
+        counts = counting[position] and len(head) >= _COUNTING_ROWS
         if _ID_NAME.fullmatch(name) or (
-            several and counting[position] and len(head) >= _COUNTING_ROWS
+            several and (counts or (whole[position] and _numbers_rows(table.points[:, position])))
         ):
             kind = "an id"
         elif _LABEL_NAME.fullmatch(name):

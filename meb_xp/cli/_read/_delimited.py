@@ -8,10 +8,11 @@ from .._wording import count, listing, quote
 from . import _columns
 from ._body import BodyReader
 from ._decoding import decode
-from ._layout import Layout, find_layout
+from ._layout import Layout, find_layout, warn_of_commented_rows
 from ._numbers import Numbers, has_unit, is_missing, is_number
 from ._records import DELIMITERS, Record, detect_delimiter, looks_like_comment, records, split
 from ._table import Labels, Remarks, Request, Table
+from ._wrapping import unwrap
 
 # The head of a file is this many lines besides comments, or fewer if they are very long.
 _HEAD_LINES, _HEAD_CHARACTERS, _FEWEST_LINES = 200, 2**16, 12
@@ -27,6 +28,7 @@ def read_delimited(data: bytes, request: Request) -> Table:
     text = decode(data, request.encoding, remarks)
     if _OTHER_LANGUAGE.match(text) and not request.skip_lines:
         raise InputError("this looks like JSON or markup, not a table; save it as CSV")
+    text = unwrap(text, _head(text, _offset_of(text, request.skip_lines + 1)), request, remarks)
     layout, head = _survey(text, request, remarks)
     start = _offset_of(text, layout.start)
     stop = _end_of_rows(text, start, layout, head, remarks)
@@ -164,6 +166,7 @@ def _remark_on(reader: BodyReader, remarks: Remarks) -> None:
             f"skipped {count(len(reader.comments), 'comment')} among the rows "
             f"(line {listing(reader.comments, 5)})"
         )
+    warn_of_commented_rows(reader.commented_rows, remarks)
     if reader.marked_rows:
         remarks.warnings.append(
             f"line {listing(reader.marked_rows, 5)}: read as data despite the leading #; "

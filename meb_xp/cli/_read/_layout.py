@@ -1,13 +1,15 @@
 """Find the shape of a table from its first lines: its width, its header and its first row."""
 
 import dataclasses
+import itertools
+import operator
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 from .._errors import InputError
 from .._wording import count, listing, quote
-from ._numbers import is_missing, is_number
+from ._numbers import has_unit, is_missing, is_number, rough_value
 from ._records import SPACES, Record, split
 from ._table import Remarks, tidy
 
@@ -16,6 +18,9 @@ _UNIT = re.compile(
     r"|[kcmµμun]?(m|g|s|l|V|A|W|N|J|K|Pa|Hz)[23²³]?(/\w+)?"
 )
 _ROW_MARK = re.compile(r"#[^\s#]")
+_YEAR = re.compile(r"(19|20|21)\d\d")
+# This many rows show what range a column has.
+_TELLING_ROWS = 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,8 +30,8 @@ class Layout:
     names: list[str]
     #: The line of the first row.
     start: int
-    #: Whether the first column holds text, where `#1` or `#ff0000` is a value.
-    text_first: bool
+    #: The columns that hold numbers in the first rows.
+    numeric: list[int]
 
     def fit(self, cells: list[str]) -> list[str] | None:
         """One cell for each column, or None. Empty cells beyond them do not matter."""
@@ -36,8 +41,17 @@ class Layout:
     def is_row(self, record: Record) -> bool:
         if not record.is_comment:
             return True
-        fits = self.text_first and self.fit(record.cells) is not None
+        # In a first column of text, `#1` or `#ff0000` is a value.
+        fits = 0 not in self.numeric and self.fit(record.cells) is not None
         return fits and _is_marked_row(record)
+
+    def resembles_row(self, comment: Record) -> bool:
+        """Whether a comment would be a row of data, with its mark or without."""
+        bare = split(comment.text.lstrip("#%/ \t"), self.delimiter)
+        return any(
+            cells is not None and all(i < len(cells) and is_number(cells[i]) for i in self.numeric)
+            for cells in (self.fit(comment.cells), self.fit(bare))
+        )
 
 
 def _is_marked_row(record: Record) -> bool:
@@ -66,7 +80,7 @@ def find_layout(
         if 2 * sum(is_number(row.cells[column]) for row in typical) >= len(typical)
     ]
     shape = _Shape(delimiter, width, numeric or list(range(width)))
-    blank = Layout(delimiter, [""] * width, 0, 0 not in shape.numeric)
+    blank = Layout(delimiter, [""] * width, 0, shape.numeric)
     rows = [record for record in head if blank.is_row(record)]
 
     if header is None:
@@ -87,11 +101,32 @@ def find_layout(
     if named is not None:
         names = shape.names(named, rows[first:])
         remarks.notes.append(f"header on line {named.line}")
+        if header is None and shape.has_values_with_units(named):
+            remarks.warnings.append(
+                f"line {named.line} ({quote(named.text, 30)}) is taken as the header, "
+                "though it looks like numbers with units"
+            )
     else:
         names = shape.commented_names(comments) if header is None else []
+        if names:
+            remarks.notes.append(f"header in the comment on line {comments.pop().line}")
         # An empty last cell is a fault in its row, not a sign that the others are too long.
         names = names or [""] * max(width, _width_if_even(rows[first:]))
+    if comments:
+        remarks.notes.append(
+            f"skipped {count(len(comments), 'comment')} above the data "
+            f"(line {listing([comment.line for comment in comments], 5)})"
+        )
+    warn_of_commented_rows([c.line for c in comments if blank.resembles_row(c)], remarks)
     return dataclasses.replace(blank, names=[tidy(name) for name in names], start=rows[first].line)
+
+
+def warn_of_commented_rows(lines: Sequence[int], remarks: Remarks) -> None:
+    if lines:
+        remarks.warnings.append(
+            f"line {listing(lines, 5)}: skipped as a comment, but fits the table as a row; "
+            "if it is one, remove the mark or put its first cell in quotes"
+        )
 
 
 def _width_if_even(rows: Sequence[Record]) -> int:
@@ -131,6 +166,14 @@ class _Shape:
         if row.filled < self.width or any(map(is_number, values)):
             return False
         return 2 * sum(map(_is_word, values)) > len(self.numeric)
+
+    def has_values_with_units(self, row: Record) -> bool:
+        return all(has_unit(cell) and not is_number(cell) for cell in self._values(row))
+
+    def is_damaged(self, row: Record) -> bool:
+        """Whether a row of words looks like values, as `10m,20m` and `error,error` do."""
+        values = self._values(row)
+        return self.has_values_with_units(row) or len(set(values)) == 1 < len(values)
 
     def is_units(self, row: Record) -> bool:
         values = self._values(row)
@@ -181,7 +224,8 @@ def _find_header(rows: list[Record], shape: _Shape, remarks: Remarks) -> tuple[R
     if headers:
         at = headers[-1]
         if at - 1 in headers and shape.is_units(rows[at]):
-            return rows[at - 1], at + 1
+            at -= 1
+        _refuse_second_header(rows[: at + 1], shape)
         return rows[at], at + 1 + (at + 1 < first and shape.is_units(rows[at + 1]))
     if _is_numbered_header(rows[first:], shape, remarks):
         return rows[first], first + 1
@@ -201,6 +245,29 @@ def _find_header(rows: list[Record], shape: _Shape, remarks: Remarks) -> tuple[R
     return None, next((i for i in range(first) if not shape.is_title(rows[i])), first)
 
 
+def _refuse_second_header(rows: Sequence[Record], shape: _Shape) -> None:
+    """Refuse to take the last row for the header if it may be data below an earlier header."""
+    last = rows[-1]
+    damaged = shape.is_damaged(last)
+    for at, upper in enumerate(rows[:-1]):
+        names = upper.cells[: upper.filled]
+        named = list(itertools.dropwhile(operator.not_, names))  # An index has no name.
+        if not (named and all(named) and len(set(named)) == len(named) and shape.is_header(upper)):
+            continue  # Headings over groups of columns have gaps or repeats.
+        if len(named) < len(names) and 0 in shape.numeric and not damaged:
+            continue  # Such a gap may also come first.
+        adjacent = last.line - upper.line == len(rows) - 1 - at
+        even = all(row.filled == shape.width for row in rows[at:])
+        prose = ", " in upper.text and ", " not in last.text
+        if (adjacent and even and not prose) or (damaged and (adjacent or even)):
+            bad = next((row for row in rows[at + 1 :] if not shape.is_units(row)), last)
+            raise InputError(
+                f"line {bad.line} ({quote(bad.text, 30)}) is below the header on line "
+                f"{upper.line}, but is not a row of numbers; if line {last.line} is the header, "
+                f"pass --skip-lines {last.line - 1}"
+            )
+
+
 def _may_be_header(above: Record, rows: Sequence[Record], shape: _Shape) -> bool:
     if above.filled > 1:
         return ", " not in above.text
@@ -210,35 +277,93 @@ def _may_be_header(above: Record, rows: Sequence[Record], shape: _Shape) -> bool
 
 
 def _is_numbered_header(rows: Sequence[Record], shape: _Shape, remarks: Remarks) -> bool:
-    """Whether the first row is the 0, 1, 2 that a data frame has for names by default."""
+    """Whether the first row is the 0, 1, 2 that a data frame has for names by default.
+
+    Any other row of numbers that may be a header stays a point, with a warning.
+    """
     top, below = rows[0], rows[1:]
+    if not below:
+        return False
     indexed = (
         not top.cells[0]
         or top.cells[0].startswith("Unnamed:")
         or (shape.delimiter == SPACES and top.filled == shape.width - 1 and top.text[0] == " ")
     )
     numbers = [cell for cell in top.cells if is_number(cell)]
-    if not below or not all(
-        cell.isascii() and cell.isdigit() and len(cell) < 5 for cell in numbers
-    ):
-        return False
-    values = [int(cell) for cell in numbers]
-    counting = values == list(range(len(values)))
-    if counting and indexed and (len(values) > 1 or shape.width == 2):
+    counting = bool(numbers) and numbers == [str(i) for i in range(len(numbers))]
+    alone = shape.width == 2 or not any(top.cells[: shape.width - 1])
+    if counting and indexed and (len(numbers) > 1 or alone):
         return True
-    cells = [cell for row in below for cell in row.cells if is_number(cell)]
-    fractions = sum(not cell.lstrip("-").isdigit() for cell in cells) == len(cells)
-    if counting and len(values) > 2 and fractions:
+    columns = [
+        _Column(cell, [row.cells[i] for row in below if i < len(row.cells)])
+        for i, cell in enumerate(top.cells)
+        if is_number(cell)
+    ]
+    if counting and _cannot_be_point(columns):
         remarks.warnings.append(
             f"line {top.line} counts the columns and is taken as the header; "
             "pass --no-header if it is a point"
         )
         return True
-    years = values == sorted(set(values)) and all(1900 <= value <= 2100 for value in values)
-    years = years and not all(re.fullmatch(r"(19|20|21)\d\d", cell) for cell in cells)
-    if len(values) > 1 and (years or (counting and (fractions or len(values) > 3))):
+    if (counting and len(numbers) > 1) or _may_be_names(columns):
         remarks.warnings.append(
             f"line {top.line} ({quote(top.text, 30)}) is taken as a point; "
             "pass --header if it names the columns"
         )
     return False
+
+
+@dataclasses.dataclass(frozen=True)
+class _Column:
+    """A number in the first row, and the cells below it."""
+
+    top: str
+    below: list[str]
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.below) >= _TELLING_ROWS
+
+    @property
+    def is_text(self) -> bool:
+        return bool(self.below) and all(_is_word(c) and not has_unit(c) for c in self.below)
+
+    @property
+    def is_whole_above_fractions(self) -> bool:
+        if not (self.top.isdecimal() and self.below):
+            return False
+        # The %g format writes the odd value without its fraction.
+        fractions = sum(is_number(c) and not c.lstrip("+-").isdecimal() for c in self.below)
+        return fractions >= 0.8 * len(self.below)
+
+    @property
+    def is_far(self) -> bool:
+        top = rough_value(self.top)
+        values = [value for value in map(rough_value, self.below) if value is not None]
+        if top is None or not values:
+            return False
+        low, high = min(values), max(values)
+        # A few rows show little of a column's range.
+        return 0 < (2 if self.is_long else 10) * (high - low) < max(low - top, top - high)
+
+
+def _cannot_be_point(columns: Sequence[_Column]) -> bool:
+    """Whether 0, 1, 2 is too unlike the rows below it. A lone 0 never is."""
+    if len(columns) < 2:
+        return False
+    if len(columns) > 2 and all(column.is_whole_above_fractions for column in columns):
+        return True
+    return any(column.is_text or (column.is_long and column.is_far) for column in columns)
+
+
+def _may_be_names(columns: Sequence[_Column]) -> bool:
+    """Whether numbers may be names, such as years or wavelengths."""
+    tops = [column.top for column in columns]
+    if not tops or len(set(tops)) < len(tops):
+        return False
+    years = len(tops) > 1 and tops == sorted(tops) and all(map(_YEAR.fullmatch, tops))
+    if years and not all(_YEAR.fullmatch(cell) for column in columns for cell in column.below):
+        return True
+    if len(tops) == 1 and not columns[0].is_long and tops != ["0"]:
+        return False
+    return 2 * sum(c.is_whole_above_fractions or c.is_far for c in columns) > len(columns)

@@ -7,7 +7,7 @@ import struct
 import numpy as np
 
 from .._errors import InputError, require
-from .._wording import quote
+from .._wording import count, listing, quote
 from ._arrays import from_array
 from ._decoding import decode
 from ._table import Remarks, Request, Table
@@ -16,6 +16,9 @@ _AXES = ("x", "y", "z")
 _OBJ_VERTEX = re.compile(rb"^v[ \t]+[-+.\d]", re.MULTILINE)
 _OBJ_OTHER = re.compile(rb"\n(?:f|vn|vt)[ \t]+[-+.\d]")
 _PLY_COUNT = re.compile(rb"element\s+vertex\s+(\d+)")
+_PLY_ELEMENT = re.compile(rb"^[ \t]*element\s+(\S+)\s+(\d+)", re.MULTILINE)
+_PLY_ASCII = re.compile(rb"^[ \t]*format\s+ascii", re.MULTILINE | re.IGNORECASE)
+_PLY_END = re.compile(rb"^[ \t]*end_header", re.MULTILINE)
 _STL_VERTEX = re.compile(rb"^[ \t]*vertex\s", re.MULTILINE | re.IGNORECASE)
 _STL_HEADER, _STL_TRIANGLE = 84, 50
 _HEAD = 2**16
@@ -67,6 +70,8 @@ def _obj_vertices(data: bytes, request: Request) -> np.ndarray:
 def _trimesh_vertices(data: bytes, kind: str) -> np.ndarray:
     module = require(f"trimesh.exchange.{kind}", kind.upper())
     damaged = f"the {kind.upper()} file is truncated or damaged"
+    if kind == "ply":
+        _refuse_extra_lines(data)
     try:
         if kind == "ply":
             loaded = module.load_ply(io.BytesIO(data), fix_texture=False, skip_materials=True)
@@ -88,6 +93,22 @@ def _trimesh_vertices(data: bytes, kind: str) -> np.ndarray:
     if vertices.shape != (expected, 3):
         raise InputError(f"{damaged}: {len(vertices):,} of {expected:,} vertices could be read")
     return vertices
+
+
+def _refuse_extra_lines(data: bytes) -> None:
+    """trimesh reads as many lines of an ASCII PLY file as the header declares, and no more."""
+    end = _PLY_END.search(data)
+    if end is None or not _PLY_ASCII.search(data, 0, end.start()):
+        return
+    elements = _PLY_ELEMENT.findall(data, 0, end.start())
+    declared = sum(int(number) for _, number in elements)
+    found = sum(bool(line.strip(b" \t\0\x1a")) for line in data[end.end() :].splitlines())
+    if found > declared:
+        parts = listing([f"{name.decode('ascii', 'replace')} {int(n)}" for name, n in elements])
+        raise InputError(
+            f"the PLY file has {count(found, 'line')} of data, but its header declares "
+            f"{declared:,} ({parts}); correct the header's counts"
+        )
 
 
 def _ascii(data: bytes) -> bytes:

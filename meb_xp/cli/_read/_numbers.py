@@ -14,7 +14,11 @@ _MISSING = re.compile(
     r"|#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NV|WERT!|ZAHL!|##+)",
     re.IGNORECASE,
 )
-_WITH_UNIT = re.compile(r"[-+<>~≈$€£¥ ]*\d[\d.,]*\s?(?:[%‰$€£¥°]|[^\W\d]{1,3})?")
+_WITH_UNIT = re.compile(
+    r"[^\w#]{0,4}(?:(?:USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|kr|Rs|[A-Z]{1,2}\$)\W{0,2})?"
+    r"\d(?:[\d.,'’]|\s(?=\d{3}))*(?:[eE][+-]?\d+)?"
+    r"\W{0,3}(?:[^\W\d]{1,3}(?:/[^\W\d]{1,3})?\W{0,2})?"
+)
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?")
 
 
@@ -48,8 +52,18 @@ def is_missing(cell: str) -> bool:
 
 
 def has_unit(cell: str) -> bool:
-    """Whether the cell is like `12%`, `$5` or `3 kg`."""
+    """Whether the cell is like `12%`, `($5.00)`, `1 200,50 €`, `3 kg` or `3;`."""
     return bool(_WITH_UNIT.fullmatch(cell.strip()))
+
+
+def rough_value(cell: str) -> float | None:
+    """The cell's value before the table's decimal mark is known, or None if it has none."""
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
+    try:
+        return Numbers((_marks_that_fit(cell) or ["."])[-1]).read(cell, "")
+    except InputError:
+        return None
 
 
 def _marks_that_fit(cell: str) -> list[str]:

@@ -104,7 +104,8 @@ def detect_delimiter(lines: Sequence[str]) -> str:
         if _mostly(len(cells) > 1 for cells in table) or all(len(c) > 1 for c in table[-2:])
     }
     if not digits:
-        return SPACES
+        # Short rows can outnumber the whole ones, and 1,2 would then pass for a decimal comma.
+        return next((mark for mark in tables if _header_agrees(lines, mark)), SPACES)
     best = max(digits, key=digits.__getitem__)
     only_numbers = _mostly(all(map(is_number, cells)) for cells in spaced)
     if _digits_in_numbers(spaced) > digits[best]:
@@ -115,6 +116,16 @@ def detect_delimiter(lines: Sequence[str]) -> str:
     if best == "\t" and not _is_even(tables[best]) and _is_even(spaced):
         return SPACES  # Tabs that only line the columns up.
     return best
+
+
+def _header_agrees(lines: Sequence[str], mark: str) -> bool:
+    """Whether the mark splits the header, and some row into cells that are mostly numbers."""
+    table = [split(line, mark) for line in lines]
+    first = next((i for i, cells in enumerate(table) if any(map(is_number, cells))), 0)
+    width = len(table[first - 1]) if first else 0
+    return width > 1 and any(
+        1 < len(cells) <= min(width, 2 * sum(map(is_number, cells))) for cells in table[first:]
+    )
 
 
 def _digits_in_numbers(table: list[list[str]]) -> int:

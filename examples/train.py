@@ -10,7 +10,7 @@ from sklearn.datasets import load_digits
 from meb_xp.torch import EnclosingBall
 
 
-def main(steps: int = 120) -> tuple[list[float], float]:
+def main() -> tuple[list[float], float]:
     torch.manual_seed(0)
     pixels, labels = map(torch.tensor, load_digits(return_X_y=True))
     images, order = pixels.float() / 16, torch.randperm(len(labels))
@@ -21,7 +21,7 @@ def main(steps: int = 120) -> tuple[list[float], float]:
     first, second = torch.triu_indices(10, 10, offset=1)
 
     losses = []
-    for step in range(steps):
+    for step in range(120):
         batch = train[torch.randperm(len(train))[:200]]
         # Ten sets of unequal size: the same embeddings, with one mask a class.
         center, radius = balls(network(images[batch]).expand(10, -1, -1), labels[batch] == classes)

@@ -42,6 +42,6 @@ def test_the_demo(capsys):
 
 
 def test_training_lowers_the_loss():
-    losses, accuracy = runpy.run_path(str(ROOT / "examples" / "train.py"))["main"](steps=60)
+    losses, accuracy = runpy.run_path(str(ROOT / "examples" / "train.py"))["main"]()
     assert np.mean(losses[-5:]) < losses[0] / 2
     assert accuracy > 0.85

@@ -102,6 +102,14 @@ def test_a_careless_float32_callable_still_holds_its_points(seed):
     assert all(ball.contains(points[[row]])[0] for row in ball.support)
 
 
+@pytest.mark.parametrize(
+    ("size", "dimension", "seed"), [(573, 7, 400_272), (2000, 6, 1), (900, 9, 1)]
+)
+def test_a_low_rank_kernel_whose_points_nearly_all_tie(size, dimension, seed):
+    ball = kernel_ball(inputs.make("sphere", size, dimension, "float32", seed), kernel="poly")
+    assert ball.objective <= ball.lower_bound * (1 + 2e-6)
+
+
 def test_a_precomputed_kernel_needs_a_diagonal_only_if_it_cannot_know_it():
     constant, varying = (
         kernel_ball(gram_of(name), kernel="precomputed") for name in ("rbf", "linear")

@@ -8,7 +8,7 @@ import numpy as np
 from ..._array import HOST, Backend
 from ..._points.kernel import Features, indefinite
 from ..._points.kernel_function import Kernel
-from ..._rounding import round_down, round_up
+from ..._rounding import round_up
 from ..._solvers.stopping import Bracket
 from ..._solvers.subproblem import EPS, Solution
 from . import search
@@ -55,7 +55,8 @@ class Judge:
         upper = float(round_up(HOST, np.float64(objective), self._dtype))
         bound = np.float64(max(weights @ diagonal - center_square - error, 0.0))
         slack = 8 * error + 8 * HOST.eps(self._dtype) * upper
-        bracket = Bracket(float(round_down(HOST, bound, self._dtype)), upper, slack)
+        # Only the result rounds the bound. In float32 its last gains would look like a stall.
+        bracket = Bracket(float(bound), upper, slack)
         return _Measured(float(radius), center_square, bracket)
 
     def _threshold(self, squares: np.ndarray) -> np.float64:

@@ -4,11 +4,14 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from ..._array import Array, backend_of
+import numpy as np
+
+from ..._array import HOST, Array, backend_of
 from ..._checks import as_number, as_points, check_finite
 from ..._points.kernel import Features, open_features
 from ..._points.kernel_function import Kernel, settle_kernel
 from ..._result import Result
+from ..._rounding import round_down
 from ..._solvers.stopping import Callback, Monitor, Options
 from . import search
 from .certificate import Judge
@@ -155,7 +158,8 @@ def kernel_ball(
             features, features.diagonal, judge.cap, judge, monitor, memory_limit
         )
         ball = judge.measure(solution)
-        fields = ball.radius, ball.bracket.upper, ball.bracket.lower, solution.weights
+        bound = round_down(HOST, np.float64(ball.bracket.lower), backend.host_dtype(dtype))
+        fields = ball.radius, ball.bracket.upper, bound, solution.weights
         radius, objective, lower, weights = (
             backend.publish(backend.from_host(f, dtype)) for f in fields
         )

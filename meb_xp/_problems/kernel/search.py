@@ -19,8 +19,8 @@ from ..._solvers.subproblem import EPS, MatrixGram, Solution, Subproblem, one_gr
 Judgement = Callable[[Solution], Bracket]
 
 MEMORY_LIMIT = 2**30
-# Each side of the boundary offers at least this many points a round.
-_LEAST_NEWCOMERS = 96
+# Each side of the boundary offers at least this many points a round, and later a multiple.
+_LEAST_NEWCOMERS, _MOST_GROWTH = 96, 6
 _SAMPLE = 256
 
 
@@ -85,7 +85,7 @@ class _Search:
         memory_limit: int,
     ) -> None:
         self._features, self._linear, self._cap, self._judge = features, linear, cap, judge
-        self.solution, self._memory_limit = start, memory_limit
+        self.solution, self._memory_limit, self._rounds = start, memory_limit, 0
 
     def examine(self) -> Bracket:
         return self._judge(self.solution)
@@ -122,7 +122,10 @@ class _Search:
     def _choose(self, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
         free, room = self._room(weights)
         bearing = int(np.count_nonzero(weights))
-        count = max(_LEAST_NEWCOMERS, len(free), bearing // 16)
+        # Where nearly all points tie, a small set swings to and fro. So slow solves get more.
+        self._rounds += 1
+        least = _LEAST_NEWCOMERS * min(1 + self._rounds // 5, _MOST_GROWTH)
+        count = max(least, len(free), bearing // 16)
         # At the optimum the points with weight are those that score above some level.
         level = np.partition(scores, -bearing)[-bearing]
         sides = [(weights == 0, scores - level), (weights >= self._cap, level - scores)]

@@ -1,6 +1,6 @@
 """The array layer: the only code that asks which library or device it has."""
 
-from .backend import Array, Backend, DType, Pullback, parts
+from .backend import Array, Backend, DType, Pullback, evenly, parts
 from .dispatch import as_array, backend_of, is_array, is_dask, is_mapped, is_sparse
 from .numpy_backend import HOST
 
@@ -12,6 +12,7 @@ __all__ = [
     "Pullback",
     "as_array",
     "backend_of",
+    "evenly",
     "is_array",
     "is_dask",
     "is_mapped",

@@ -22,6 +22,11 @@ def parts(size: int, step: int) -> Iterator[slice]:
     return (slice(start, min(start + step, size)) for start in range(0, size, step))
 
 
+def evenly(size: int, count: int) -> slice:
+    """At most `count` evenly spaced entries of `size`, from the first on."""
+    return slice(0, size, -(-size // count))
+
+
 class Backend:
     """One library on one device.
 

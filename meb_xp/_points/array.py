@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._array import Array, backend_of, parts
+from .._array import Array, backend_of, evenly, parts
 from .._checks import check_finite, too_far_apart
 from .._rounding import host_norm
 from .._solvers.subproblem import is_crowded
@@ -90,10 +90,10 @@ class ArrayPoints:
         backend, xp = self.backend, self.backend.xp
         count = min(_SAMPLE, self.appetite(0))
         if self.mask is None:
-            sample = self.points[:: -(-self.size // count), :]
+            sample = self.points[evenly(self.size, count), :]
         else:
             counted = xp.nonzero(self.mask)[0]
-            sample = backend.take(self.points, counted[:: -(-counted.shape[0] // count)])
+            sample = backend.take(self.points, counted[evenly(counted.shape[0], count)])
         sample = backend.cast(sample, backend.wide)
         # Offsets from one of the points keep equal points equal to their mean.
         offsets = backend.offsets(sample, sample[0, :])

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._array import Array, Backend, backend_of, parts
+from .._array import Array, Backend, backend_of, evenly, parts
 from .._checks import first_true
 from .kernel_function import COLUMNS, Kernel
 
@@ -41,7 +41,7 @@ def open_features(points: Array, kernel: Kernel, cache_bytes: int) -> Features:
         raise indefinite(f"k(x, x) is negative for row {features.diagonal.argmin()}")
     if not kernel.is_trusted:
         size = len(features.diagonal)
-        features.gram(np.arange(0, size, -(-size // _CHECKED_ORDER)))
+        features.gram(np.arange(size)[evenly(size, _CHECKED_ORDER)])
     return features
 
 
@@ -54,7 +54,7 @@ def indefinite(evidence: str) -> ValueError:
 
 def _check_gram(gram: np.ndarray, indices: np.ndarray, eps: float) -> None:
     """Refuse a matrix that is further from a Gram matrix than its rounding explains."""
-    part = slice(None, None, -(-len(gram) // _CHECKED_ORDER))
+    part = evenly(len(gram), _CHECKED_ORDER)
     gram, indices = gram[part, part], indices[part]
     if not np.isfinite(gram).all():
         raise ValueError("kernel gave NaN or inf")
@@ -134,7 +134,7 @@ class KernelFeatures:
         held = np.concatenate([indices[:0], *(columns for columns, _ in self._cache)])
         wanted = np.setdiff1d(indices, held)[: self._capacity - len(held)]
         # Joining a block's pieces doubles it for a moment, so one is a part of the whole.
-        for part in parts(len(wanted), max(1, min(COLUMNS, self._capacity // 4))):
+        for part in parts(len(wanted), min(COLUMNS, self._capacity // 4)):
             pieces = self._kernel.blocks(self._backend, self._lifted, self._rows(wanted[part]))
             self._cache.append((wanted[part], self._backend.xp.concat(list(pieces))))
 
@@ -149,7 +149,7 @@ class MatrixFeatures:
                 f'kernel="precomputed" needs a square matrix, got shape {tuple(matrix.shape)}'
             )
         self._matrix, self._eps = matrix, backend.eps(backend.float_dtype(matrix.dtype))
-        self._step = max(1, 4 * backend.block_size // matrix.shape[0])
+        self._step = 4 * backend.block_size // matrix.shape[0]
         squares = (self._wide(matrix[part, part]) for part in parts(matrix.shape[0], COLUMNS))
         self.diagonal = _download(
             backend, backend.xp.concat([backend.xp.linalg.diagonal(s) for s in squares])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from .._array import Array, Backend, as_array, backend_of, parts
+from .._array import Array, Backend, as_array, backend_of, evenly, parts
 from .._checks import as_integer, as_number, check_choice
 from .._rounding import magnitude
 
@@ -98,7 +98,7 @@ class Kernel(NamedTuple):
     def _scatter(self, backend: Backend, lifted: Array) -> float:
         """How much a callable's values change with the shape of the block that is asked for."""
         xp = backend.xp
-        sample = lifted[:: -(-lifted.shape[0] // 64), :]
+        sample = lifted[evenly(lifted.shape[0], 64), :]
         evaluate = self.against(backend, sample)
         whole = evaluate(sample)
         rows = xp.concat(
@@ -110,7 +110,7 @@ class Kernel(NamedTuple):
     def blocks(self, backend: Backend, left: Array, right: Array) -> Iterator[Array]:
         """The kernel matrix of two sets of lifted rows, a few of its rows at a time."""
         evaluate = self.against(backend, right)
-        rows = max(1, backend.block_size // right.shape[0])
+        rows = backend.block_size // right.shape[0]
         return (evaluate(left[part, :]) for part in parts(left.shape[0], rows))
 
     def apply(self, backend: Backend, left: Array, right: Array, coefficients: Array) -> Array:
@@ -174,7 +174,7 @@ def _settle_gamma(backend: Backend, rows: Array, gamma: str | float) -> float:
 
 
 def _exponents(backend: Backend, left: Array, right: Array, gamma: float) -> Array:
-    step = max(1, 4 * backend.block_size // math.prod(right.shape))
+    step = 4 * backend.block_size // math.prod(right.shape)
     offsets = (
         (left[part, None, :] - right) * math.sqrt(gamma) for part in parts(left.shape[0], step)
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._array import HOST
+from .._array import HOST, evenly
 from .._checks import RowError, check_shape, too_far_apart
 from .._rounding import folded_sum, squared_error, sum_depth
 from .._solvers.subproblem import EPS, factor
@@ -188,7 +188,8 @@ class SparsePoints:
         return max(256, 4 * support)
 
     def guess_center(self) -> np.ndarray:
-        rows = self._rows.take(np.arange(0, len(self._indices), -(-len(self._indices) // 256)))
+        size = len(self._indices)
+        rows = self._rows.take(np.arange(size)[evenly(size, 256)])
         origin = rows.origin_near(rows.point(0))
         moments = rows.moments(np.ones(rows.matrix.shape[0]), origin)
         return origin + moments.mean * moments.scale

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._array import HOST, Array
+from ..._array import HOST, Array, evenly
 from ..._checks import as_number
 from ..._points.kernel import Features
 from ..._points.kernel_function import COLUMNS
@@ -60,7 +60,7 @@ def _first_weights(features: Features, linear: np.ndarray, cap: float) -> Soluti
     """All the weight on the fewest points: those farthest from a sample's mean."""
     size = len(linear)
     sample = np.zeros(size)
-    sample[:: -(-size // (_SAMPLE if cap < 1 else 1))] = 1.0
+    sample[evenly(size, _SAMPLE if cap < 1 else 1)] = 1.0
     scores = linear - 2 * _products(features, sample / sample.sum())
     share = min(cap, 1.0)
     weights = np.zeros(size)

@@ -1,7 +1,8 @@
 """The fixture that runs a test on every library and device.
 
-`--devices` chooses which: `cpu` (the default; GPUs too, where there are any), `simulated`, or
-`gpu`, which fails where there is none. The last two run only the tests that take a device.
+`--devices` chooses which: `cpu` (the default; GPUs too, where there are any), `simulated`,
+`hostcuda` (CuPy on the CPU), or `gpu`, which fails where there is none. The last three run only the
+tests that take a device.
 """
 
 import os
@@ -51,26 +52,62 @@ def pytest_collection_modifyitems(config, items):
 
     def belongs(item):
         fixtures = set(getattr(item, "fixturenames", ()))
-        if "float32-autocast" in item.name and "float64" in item.name:
-            return False  # That device would only repeat the float32 case.
         if "simulator" in fixtures:
-            return group == "simulated"
-        return group == "cpu" or bool(fixtures & {"device", "torch_device"})
+            return group == "simulated" and not _repeats_another_case(item)
+        if fixtures & {"device", "torch_device"}:
+            return not _repeats_another_case(item)
+        return group == "cpu"
 
     config.hook.pytest_deselected(items=[item for item in items if not belongs(item)])
     items[:] = filter(belongs, items)
 
 
+def _repeats_another_case(item):
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    name = parameters.get("device", parameters.get("torch_device", ""))
+    in_float64 = "float64" in item.name
+    if name == "simulated-float32-autocast":
+        return in_float64
+    if name.endswith("-portable") and "crossing" in item.fixturenames:
+        return True
+    if name == "numpy-portable":
+        return parameters.get("method") == "excessive-gap"  # That method has no compiled kernel.
+    # NumPy runs every case on both paths, so torch on the CPU needs each case on one only.
+    if name in ("torch", "torch-portable") and "crossing" not in item.fixturenames:
+        return in_float64 == (name == "torch")
+    return False
+
+
+def _choose_path(request, monkeypatch, name):
+    if name not in devices.COMPILED and "crossing" not in request.fixturenames:
+        monkeypatch.setenv("MEB_XP_COMPILED", "0")
+
+
 @pytest.fixture
-def device(request):
+def crossing():
+    """Leave the compiled kernels on for every device, so that small input crosses to them."""
+
+
+@pytest.fixture
+def device(request, monkeypatch):
+    _choose_path(request, monkeypatch, request.param)
     with devices.opened(request.param) as opened:
         yield opened
 
 
 @pytest.fixture
-def torch_device(request):
+def torch_device(request, monkeypatch):
+    _choose_path(request, monkeypatch, request.param)
     with devices.opened(request.param) as opened:
         yield opened
+
+
+@pytest.fixture(params=["compiled", "portable"])
+def both_paths(request, monkeypatch):
+    """Run a test that takes no device with the compiled kernels, and without them."""
+    if request.param == "portable":
+        monkeypatch.setenv("MEB_XP_COMPILED", "0")
+    return request.param
 
 
 @pytest.fixture(params=["float64", "float32"])
@@ -84,8 +121,9 @@ def method(request):
 
 
 @pytest.fixture
-def simulator():
+def simulator(request, monkeypatch):
     """The simulated device's module, for the tests that count what happens on it."""
     from support import simulated
 
+    _choose_path(request, monkeypatch, "simulated")
     return simulated

@@ -10,14 +10,19 @@ import numpy as np
 import pytest
 
 GROUPS = {
-    "cpu": ["numpy", "torch", "strict", "torch-cuda", "cupy"],
+    "cpu": ["numpy", "numpy-portable", "torch", "torch-portable", "strict", "torch-cuda", "cupy"],
     "simulated": ["simulated-tf32", "simulated-float32-autocast"],
+    "hostcuda": ["cupy"],
     "gpu": ["torch-cuda", "cupy"],
 }
+#: These use the compiled kernels. The others switch them off, since a test's small input would
+#: otherwise cross to the host and leave the device code untried.
+COMPILED = ("numpy", "torch")
 
 
 @dataclass
 class Device:
+    #: "numpy" and "torch" name the CPU, with or without the compiled kernels.
     name: str
     xp: Any
     place: Any
@@ -72,22 +77,30 @@ def names(group):
 
 @contextlib.contextmanager
 def opened(name):
-    import torch
-
+    name = name.removesuffix("-portable")
     if name in GROUPS["gpu"] and not _gpu_count(name):
         pytest.skip(f"{name} needs a CUDA GPU, and there is none")
     if name == "numpy":
         yield Device(name, np, "cpu")
-    elif name == "torch":
-        yield Device(name, torch, torch.device("cpu"))
     elif name == "strict":
         yield Device(name, array_api_strict, array_api_strict.Device("device1"))
-    elif name == "torch-cuda":  # The last GPU is not the current one, where there are several.
-        yield Device(name, torch, torch.device("cuda", _gpu_count(name) - 1))
-    elif name == "cupy":
+    elif name == "cupy":  # The last GPU is not the current one, where there are several.
         import cupy
 
         yield Device(name, cupy, cupy.cuda.Device(_gpu_count(name) - 1))
+    else:
+        with _opened_in_torch(name) as device:
+            yield device
+
+
+@contextlib.contextmanager
+def _opened_in_torch(name):
+    import torch
+
+    if name == "torch":
+        yield Device(name, torch, torch.device("cpu"))
+    elif name == "torch-cuda":
+        yield Device(name, torch, torch.device("cuda", _gpu_count(name) - 1))
     else:
         from . import simulated
 

@@ -1,0 +1,69 @@
+"""Fit the public functions and results to torch's compiler, tracer and loader.
+
+Nothing here imports torch, which takes seconds. Each hook is set when the program imports it.
+"""
+
+import functools
+import sys
+import warnings
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any, ParamSpec, TypeVar
+
+from .import_watch import when_imported
+
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer")
+
+
+def allow_in_torch_load(cls: type) -> None:
+    """Let `torch.load` rebuild `cls` under `weights_only=True`. It must hold plain data only."""
+    when_imported("torch.serialization", lambda module: module.add_safe_globals([cls]))
+
+
+def untraced(function: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
+    """Make `torch.compile` break its graph once around `function`, and `torch.jit.trace` warn.
+
+    A solver's steps depend on the data, so neither of them can record a call.
+    """
+    is_tracing: Callable[[], Any] | None = None
+    is_compiler_watching: Callable[[], Any] | None = None
+    hidden = function
+
+    @functools.wraps(function)
+    def call(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Answer:
+        if is_tracing is not None:
+            if is_tracing():
+                _warn_of_trace(function.__qualname__)
+            if is_compiler_watching is not None and is_compiler_watching():
+                return hidden(*args, **kwargs)
+        return function(*args, **kwargs)
+
+    def meet_tracer(jit: ModuleType) -> None:
+        nonlocal is_tracing
+        is_tracing = jit.is_tracing
+
+    def meet_compiler(dynamo: ModuleType) -> None:
+        nonlocal hidden, is_compiler_watching
+        hidden = dynamo.disable(function)
+        # The next two are private to torch. Without them the answers are the same, but `hidden`
+        # costs every call a microsecond, and the compiler breaks a second time, inside `call`.
+        frames = sys.modules.get("torch._C._dynamo.eval_frame")
+        is_compiler_watching = getattr(frames, "get_eval_frame_callback", lambda: True)
+        skip = getattr(sys.modules.get("torch._dynamo.decorators"), "skip", None)
+        if skip is not None:
+            skip(call)
+
+    when_imported("torch.jit", meet_tracer)
+    when_imported("torch._dynamo", meet_compiler)
+    return call
+
+
+def _warn_of_trace(name: str) -> None:
+    warnings.warn(
+        f"torch.jit.trace cannot record the steps of {name}, which depend on the data, so the "
+        "trace may return this call's answer for every input; use the operators in meb_xp.torch, "
+        "or torch.compile",
+        sys.modules["torch.jit"].TracerWarning,
+        stacklevel=3,
+    )

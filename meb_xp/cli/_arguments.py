@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import __version__
-from .._solvers.stopping import METHODS
 from . import _commands
 from ._read import DEFAULT_MAX_MEGABYTES, DELIMITERS
 
@@ -76,7 +75,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="PICTURE", help="also draw the result, to a .png, .svg or .pdf file")
 
     add = parser.add_argument_group("solver").add_argument
-    add("--method", choices=METHODS, default="auto", help="default: auto")
+    add("--method", choices=("auto", "excessive-gap"), default="auto", help="default: auto")
     add("--rtol", type=_number(float, 0), help="the bracket's relative width at which to stop")
     add("--atol", type=_number(float, 0), default=0.0, help="its absolute width at which to stop")
     add("--max-iter", type=_number(int, 1), metavar="N", help="the most iterations")

@@ -9,14 +9,13 @@ import numpy as np
 
 import meb_xp
 
-from .._points.stack import Stack
-from .._problems.polytope.heights import touching_points
+from .._display import host, touching_rows
 from . import _digits
 from ._errors import InputError
 from ._groups import solve_groups
 from ._job import Job
 from ._read import Labels, Table
-from ._report import Report, fields_of, host, status, vector
+from ._report import Report, fields_of, status, vector
 from ._shapes import choose_shape
 from ._wording import count, listing, quote
 
@@ -97,7 +96,7 @@ def polytope(job: Job) -> Report:
     result = meb_xp.enclosing_polytope(job.upload(table.points), normals, offsets, **job.options())
     faces, scale = normals / offsets[:, None], float(result.scale)
     center, moves = _digits.shorten(host(result.center), scale / np.abs(faces).max())
-    support = np.unique(touching_points(Stack(table.points), faces[host(result.weights) > 0]))
+    support = touching_rows(result, table.points)
     summary = [
         ("shape", words),
         ("scale", _digits.up(scale, float(np.max(np.abs(faces) @ moves)))),

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from .. import ConvergenceWarning, enclosing_ball
+from .._display import host
 from ._job import Job
 from ._read import Labels
-from ._report import host
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._array import backend_of
+from .._display import host
 from ._read import Table
 from ._terminal import tell
 from ._wording import count, listing, printable
@@ -31,10 +31,6 @@ class Report:
     quantity: str
     #: A table below the summary, whose first row is its header.
     details: Callable[[], Sequence[Sequence[str]]] = list
-
-
-def host(value: Any) -> np.ndarray:
-    return np.asarray(backend_of(value).to_host(value))
 
 
 def fields_of(result: Any, names: str) -> dict[str, Any]:

@@ -8,9 +8,7 @@ import numpy as np
 import meb_xp
 
 from .._array import backend_of
-from .._checks import as_points
-from .._points.stack import Stack
-from .._problems.polytope.heights import touching_points
+from .._display import host, touching_rows
 from . import _geometry
 from ._canvas import Canvas
 from ._style import BLUE, GREEN, INK, ORANGE, PALETTE, RED, bound
@@ -23,12 +21,10 @@ _MOST_BALLS = 200
 _REACH = 20.0
 
 
-def _host(array: Any) -> np.ndarray:
-    return np.asarray(backend_of(array).to_host(array))
-
-
 def _points(value: Any, name: str, size: int | None, dimension: int | None) -> np.ndarray:
-    points = _host(as_points(value, name))
+    points = host(value, name)
+    if points.ndim < 2:
+        raise ValueError(f"{name} must have shape (n, d), got {points.shape}")
     wanted = (size or points.shape[-2], dimension or points.shape[-1])
     if points.shape != wanted:
         raise ValueError(f"{name} must have shape {wanted} to fit the result, got {points.shape}")
@@ -71,11 +67,11 @@ def draw(
 
 
 def _ball(canvas: Canvas, ball: Any, points: np.ndarray) -> Any:
-    center = _host(ball.center)
+    center = host(ball.center)
     canvas.cloud(points, "points")
     canvas.ball(center, float(ball.radius), BLUE)
     canvas.key("ball's shadow" if canvas.projected else "ball", BLUE)
-    canvas.support(points, np.flatnonzero(_host(ball.weights)))
+    canvas.support(points, np.flatnonzero(host(ball.weights)))
     canvas.marks(center[None], "center", "+")
     return canvas.finish(f"Enclosing ball, radius {bound(ball.radius)}")
 
@@ -105,12 +101,11 @@ def draw_groups(
 
 def _polytope(canvas: Canvas, polytope: Any, points: np.ndarray) -> Any:
     center, normals, offsets = (
-        _host(array).astype(np.float64)
+        host(array).astype(np.float64)
         for array in (polytope.center, polytope.normals, polytope.offsets)
     )
     canvas.cloud(points, "points")
-    tight = normals[_host(polytope.weights) > 0]
-    canvas.support(points, np.unique(touching_points(Stack(points), tight)))
+    canvas.support(points, touching_rows(polytope, points))
     canvas.marks(center[None], "center", "+")
 
     lengths = np.linalg.norm(normals, axis=1)
@@ -149,16 +144,16 @@ def _distance(
     sides = [(points, found.weights, "points", BLUE)]
     if other is not None:
         sides.append((other, found.other_weights, "other", ORANGE))
-    canvas = Canvas(ax, [side[0] for side in sides], names, _host(found.direction).astype(float))
+    canvas = Canvas(ax, [side[0] for side in sides], names, host(found.direction).astype(float))
     for rows, _, label, color in sides:
         canvas.cloud(rows, label, color)
     for rows, weights, _, color in sides:
-        support = np.flatnonzero(_host(weights))
+        support = np.flatnonzero(host(weights))
         canvas.support(rows, support, "support" if color == BLUE else None)
         if not canvas.solid:
             drawn = rows[np.union1d(_geometry.sample(len(rows)), support)]
             canvas.polygons([_geometry.hull(canvas.view(drawn))], color)
-    ends = np.stack([_host(found.point), _host(found.other_point)])
+    ends = np.stack([host(found.point), host(found.other_point)])
     canvas.line(canvas.view(ends), INK)
     canvas.marks(ends, "nearest point and origin" if other is None else "nearest points", "+")
     between = "from the hull to the origin" if other is None else "between the hulls"
@@ -168,11 +163,11 @@ def _distance(
 def _margin(
     ax: Any, found: Any, points: np.ndarray, labels: Any, names: Sequence[str] | None
 ) -> Any:
-    normal, intercept = _host(found.normal).astype(np.float64), float(found.intercept)
+    normal, intercept = host(found.normal).astype(np.float64), float(found.intercept)
     if labels is None:
-        classes, positive = _host(found.classes), points @ normal + intercept > 0
+        classes, positive = host(found.classes), points @ normal + intercept > 0
     else:
-        labels = _host(labels) if hasattr(labels, "__dlpack__") else np.asarray(labels)
+        labels = host(labels) if hasattr(labels, "__dlpack__") else np.asarray(labels)
         classes = np.unique(labels)
         if labels.shape != points.shape[:1] or len(classes) != 2:
             raise ValueError(f"labels must give one of two classes to each of {len(points)} points")
@@ -180,7 +175,7 @@ def _margin(
     canvas = Canvas(ax, [points], names, normal)
     canvas.cloud(points[~positive], str(classes[0]), BLUE)
     canvas.cloud(points[positive], str(classes[1]), ORANGE)
-    canvas.support(points, _host(found.support))
+    canvas.support(points, host(found.support))
 
     low, high = canvas.limits()
     middle, half, shown = (low + high) / 2, float(np.max(high - low)) / 2, canvas.view(normal)
@@ -200,9 +195,9 @@ def _margin(
 
 def _kernel_ball(canvas: Canvas, ball: Any, points: np.ndarray) -> Any:
     backend = backend_of(ball.weights)
-    outside = ~_host(ball.contains(backend.from_host(points, ball.weights.dtype)))
+    outside = ~host(ball.contains(backend.from_host(points, ball.weights.dtype)))
     canvas.cloud(points, "points")
-    canvas.support(points, np.setdiff1d(_host(ball.support), np.flatnonzero(outside)))
+    canvas.support(points, np.setdiff1d(host(ball.support), np.flatnonzero(outside)))
     if outside.any():
         outliers = points[outside]
         canvas.marks(outliers[_geometry.sample(len(outliers))], "outliers", "x", RED)
@@ -211,7 +206,7 @@ def _kernel_ball(canvas: Canvas, ball: Any, points: np.ndarray) -> Any:
         pad = 0.15 * np.where(high > low, high - low, 0.2 * np.max(high - low))
         grid = np.meshgrid(*np.linspace(low - pad, high + pad, _GRID).T)
         places = np.stack(grid, axis=-1).reshape(-1, 2)[:, : canvas.dimension]
-        distances = _host(ball.distance(backend.from_host(places, ball.weights.dtype)))
+        distances = host(ball.distance(backend.from_host(places, ball.weights.dtype)))
         excess = distances.reshape(_GRID, _GRID) - float(ball.radius)
         if excess.min() < 0 < excess.max():
             canvas.ax.contourf(*grid, excess, [excess.min(), 0], colors=BLUE, alpha=0.07)

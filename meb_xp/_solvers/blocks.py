@@ -42,7 +42,10 @@ def ascend(
             break
         block = np.unique(np.concatenate(chosen))
         part = Subproblem(
-            MatrixGram(gram.block(block)), problem.linear[block], groups[:, block], cap
+            MatrixGram(gram.block(block)),
+            problem.linear[block],
+            groups[:, block],
+            problem.caps_of(block),
         )
         moved = solve(part, Solution(weights[block], products[block])).weights
         if np.array_equal(moved, weights[block]):

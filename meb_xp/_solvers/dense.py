@@ -1,7 +1,5 @@
 """Solve a subproblem to rounding, by whichever method suits it."""
 
-import math
-
 import numpy as np
 
 from . import blocks, interior_point
@@ -36,7 +34,7 @@ def solve(problem: Subproblem, start: Solution, *, prune: bool = True) -> Soluti
         if optimal or _gain(problem, solution, guess) > 0:
             solution = guess
     solution = thin(problem, solution)
-    if prune and problem.cap == math.inf:
+    if prune and not problem.is_capped:
         solution.weights[solution.weights < NOISE * EPS * solution.weights.max()] = 0.0
     return solution
 

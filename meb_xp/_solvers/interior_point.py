@@ -32,11 +32,12 @@ def find_support(problem: Subproblem, start: Solution) -> Solution:
     """Feasible weights near the optimum, exactly on the bounds that seem to bind."""
     groups, cap = problem.groups, problem.cap
     totals = groups @ start.weights
-    weights = (totals / groups.sum(axis=1)) @ groups
+    shares = groups * cap if problem.is_capped else groups
+    weights = (totals / shares.sum(axis=1)) @ shares
     if not (weights < cap).all():
         return start
     # Each row of `gaps` is the distance to one bound, and `signs` how the weights change it.
-    signs = np.array([[1.0]] if cap == math.inf else [[1.0], [-1.0]])
+    signs = np.array([[1.0], [-1.0]] if problem.is_capped else [[1.0]])
     gaps = np.stack([weights, cap - weights][: len(signs)])
     everyone = np.arange(len(weights))
 
@@ -79,7 +80,7 @@ def find_support(problem: Subproblem, start: Solution) -> Solution:
     # A bound binds if its gap is shrinking faster than its price. That test has no scale.
     binds = gaps / before[0] < prices / before[1]
     weights = np.where(binds[0], 0.0, gaps[0])
-    if cap < math.inf:
+    if problem.is_capped:
         weights = np.where(binds[1] & ~binds[0], cap, weights)
     return start.moved_to(problem.gram, _restore_totals(problem, weights, gaps[0], totals))
 

@@ -29,7 +29,7 @@ def noise_roundings(backend: Backend, dtype: DType) -> int:
 
 def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution, bool]:
     """Improve `start` at a `solve_cost` of about `budget`, and say whether it became optimal."""
-    gram, groups, cap, basis = problem.gram, problem.groups, problem.cap, problem.basis_size
+    gram, cap, basis = problem.gram, problem.cap, problem.basis_size
     weights, center = start.weights.copy(), start.center
     linear_sizes = np.abs(problem.linear)
     # Invariant: the weights are feasible, and no step lowers the objective.
@@ -39,7 +39,7 @@ def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution
         excess = scores - scores[leaders]
         sizes = linear_sizes + gram.product_sizes(2 * center)
         noise = (NOISE * EPS) * (sizes + sizes[leaders])
-        violation = excess if cap == math.inf else np.where(weights >= cap, -excess, excess)
+        violation = np.where(weights >= cap, -excess, excess) if problem.is_capped else excess
         violation = violation - noise
         violation[free] = 0.0
         count = min(max(len(free), _LEAST_ENTERING), basis - len(free))
@@ -48,8 +48,8 @@ def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution
             return Solution(weights, center), True
 
         free = np.concatenate([free, entering])
-        face = _Face(gram.block(free), groups.take(free, 1), excess[free], weights[free], cap)
-        step = face.ascend(bold=len(free) <= basis)
+        face = _Face(problem, free, excess[free], weights[free])
+        step = face.ascend(in_blocks=len(free) <= basis)
         budget -= face.cost
         if step is None:
             break
@@ -69,7 +69,7 @@ def _free_points(
     At the optimum a group's free points have equal scores, so each group needs at least one.
     """
     groups = problem.groups
-    if problem.cap < math.inf:
+    if problem.is_capped:
         is_free = (weights > 0) & (weights < problem.cap)
         for group in groups > 0:
             if not is_free[group].any():
@@ -92,13 +92,10 @@ class _Face:
     """The problem in the step s of the free points: maximise gradient·s − sᵀ·gram·s."""
 
     def __init__(
-        self,
-        gram: np.ndarray,
-        groups: np.ndarray,
-        gradient: np.ndarray,
-        weights: np.ndarray,
-        cap: float,
+        self, problem: Subproblem, free: np.ndarray, gradient: np.ndarray, weights: np.ndarray
     ) -> None:
+        gram, groups = problem.gram.block(free), problem.groups.take(free, 1)
+        cap, self.is_capped = problem.caps_of(free), problem.is_capped
         size = self.size = len(weights)
         self.gradient, self.weights, self.cap = gradient, weights, cap
         self.low, self.high = -weights, cap - weights
@@ -117,9 +114,7 @@ class _Face:
     def arrive(self, step: np.ndarray) -> np.ndarray:
         """The weights after a step, exactly on the bounds that it meets."""
         weights = np.maximum(self.weights + step, 0.0)
-        if self.cap < math.inf:
-            weights[step >= self.high] = self.cap
-        return weights
+        return np.where(step >= self.high, self.cap, weights) if self.is_capped else weights
 
     def stretched(self, step: np.ndarray, square: float) -> np.ndarray | None:
         """A step that the ridge held back, continued to its maximum or to a bound.
@@ -138,13 +133,13 @@ class _Face:
         length = min(room.min(), slope / (2 * square) if square > 0 else math.inf)
         return np.where(room <= length, bound, length * step) if 1 < length < math.inf else None
 
-    def ascend(self, *, bold: bool) -> np.ndarray | None:
+    def ascend(self, *, in_blocks: bool) -> np.ndarray | None:
         """A feasible step that gains, or None if rounding allows none."""
         newton = self._solve(self.system, self.right)
         if newton is None:
             return None
-        step = self._leap(newton[: self.size]) if bold else None
-        return self._walk(newton[: self.size]) if step is None else step
+        step = self._block_step(newton[: self.size]) if in_blocks else None
+        return self._ratio_steps(newton[: self.size]) if step is None else step
 
     def _solve(self, system: np.ndarray, right: np.ndarray) -> np.ndarray | None:
         self.cost += solve_cost(len(right))
@@ -165,7 +160,7 @@ class _Face:
         change[index] = solution
         return change[: self.size]
 
-    def _leap(self, step: np.ndarray) -> np.ndarray | None:
+    def _block_step(self, step: np.ndarray) -> np.ndarray | None:
         """Fix all that leave the box at once. This needs few solves, but may lose."""
         low, high, fixed = self.low, self.high, np.zeros(len(self.system), dtype=bool)
         for _ in range(self.size):
@@ -182,7 +177,7 @@ class _Face:
             step = step + change
         return None
 
-    def _walk(self, direction: np.ndarray) -> np.ndarray | None:
+    def _ratio_steps(self, direction: np.ndarray) -> np.ndarray | None:
         """Fix the first to meet a bound, one solve at a time. This always gains."""
         low, high, fixed = self.low, self.high, np.zeros(len(self.system), dtype=bool)
         step = np.zeros(self.size)

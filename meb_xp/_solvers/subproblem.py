@@ -98,13 +98,21 @@ class MatrixGram:
 class Subproblem(NamedTuple):
     """Maximise linear·u − ‖center‖² with 0 ≤ u ≤ cap, keeping each group's sum as it is.
 
-    `groups` (g, k) has a row of zeros and ones for each simplex.
+    `groups` (g, k) has a row of zeros and ones for each simplex. `cap` is one number, which may be
+    infinite, or a finite positive one for each point.
     """
 
     gram: Gram
     linear: np.ndarray
     groups: np.ndarray
-    cap: float = math.inf
+    cap: float | np.ndarray = math.inf
+
+    @property
+    def is_capped(self) -> bool:
+        return isinstance(self.cap, np.ndarray) or self.cap < math.inf
+
+    def caps_of(self, indices: np.ndarray) -> float | np.ndarray:
+        return self.cap[indices] if isinstance(self.cap, np.ndarray) else self.cap
 
     @property
     def basis_size(self) -> int:

@@ -14,7 +14,7 @@ _BATCH = 96
 def thin(problem: Subproblem, solution: Solution) -> Solution:
     """Move weight along affine dependencies, never downhill, until none is left."""
     basis = problem.basis_size
-    if problem.cap < math.inf or np.count_nonzero(solution.weights) <= basis:
+    if problem.is_capped or np.count_nonzero(solution.weights) <= basis:
         return solution
     weights = solution.weights.copy()
     for _ in range(len(weights)):

@@ -1,0 +1,24 @@
+"""The solvers of a working set on the host."""
+
+import numpy as np
+import pytest
+from support import peers
+
+from meb_xp._solvers import dense, interior_point
+from meb_xp._solvers.subproblem import MatrixGram, RowGram, Solution, Subproblem, one_group
+
+
+@pytest.mark.parametrize("form", [RowGram, MatrixGram])
+@pytest.mark.parametrize("method", [dense.solve, interior_point.find_support])
+def test_each_point_may_have_its_own_cap(form, method):
+    rng = np.random.default_rng(0)
+    rows, caps = rng.normal(size=(80, 5)) / 3, 10 ** rng.uniform(-3, -1, 80)
+    gram, squares = form(rows if form is RowGram else rows @ rows.T), (rows**2).sum(axis=1)
+    weights = caps / caps.sum()
+    start = Solution(weights, gram.embed(np.arange(80), weights))
+    with np.errstate(all="ignore"):
+        found = method(Subproblem(gram, squares, one_group(80), caps), start).weights
+    assert ((found >= 0) & (found <= caps)).all()
+    assert found.sum() == pytest.approx(1, abs=1e-14)
+    best, _ = peers.simplex_maximum(rows @ rows.T, squares, caps)
+    assert found @ squares - ((found @ rows) ** 2).sum() == pytest.approx(best, rel=1e-8)

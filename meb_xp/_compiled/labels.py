@@ -10,4 +10,4 @@ def sort_labels(labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]
 
     Every label is below `count`. Rows with a negative label are left out.
     """
-    return kernels().sort_labels(np.require(labels, np.int64, "CA"), count)
+    return kernels().sort_labels(np.require(labels, np.int64, ["C", "A"]), count)

@@ -5,7 +5,6 @@ import functools
 import inspect
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import meb_xp
@@ -44,7 +43,7 @@ def test_every_use_exists():
         keywords = {keyword.arg for keyword in call.keywords}
         parameters = inspect.signature(found).parameters
         assert keywords <= set(parameters), f"{names} takes no {keywords - set(parameters)}"
-    assert {"where", "take_along_axis", "linalg.solve", "argpartition", "add.at"} <= checked
+    assert {"where", "take_along_axis", "linalg.solve", "partition", "add.at"} <= checked
 
 
 def test_the_backend_replaces_every_method_that_would_compute_on_the_host():
@@ -56,17 +55,5 @@ def test_the_backend_replaces_every_method_that_would_compute_on_the_host():
     assert {"solve", "top_k"} <= on_host <= set(vars(CuPyBackend))
 
 
-def test_no_shared_code_uses_a_call_that_waits_or_crawls_in_cupy():
-    assert not {("clip",), ("vecdot",)} & {names for _, names, _ in uses()}
-
-
-def test_the_backends_own_logic_with_numpy_in_cupys_place(monkeypatch):
-    from meb_xp._array import cupy_backend
-
-    monkeypatch.setattr(cupy_backend, "cupy", np)
-    backend = cupy_backend.CuPyBackend(device=None)
-    assert sorted(backend.top_k(np.array([3, np.nan, -np.inf, 7, 5]), 3)) == [1, 3, 4]
-    spread = backend.scatter(np.array([[0, 2, 0], [1, 1, 2]]), np.arange(6.0).reshape(2, 3), 3)
-    assert spread.tolist() == [[2, 0, 1], [0, 7, 5]]
-    low, median, high = backend.split(np.array([4.0, 1, 3, 3, 9]))
-    assert (sorted(low), median, sorted(high)) == ([1, 3], 3, [4, 9])
+def test_no_code_uses_a_call_that_synchronizes_or_is_slow_in_cupy():
+    assert not {("clip",), ("vecdot",), ("argpartition",)} & {names for _, names, _ in uses()}

@@ -65,9 +65,10 @@ def device_failure(error: BaseException) -> str | None:
 
 
 def _native(array: np.ndarray) -> np.ndarray:
-    """Files hold byte orders and unsigned integers that the device libraries lack."""
+    """Files hold byte orders and unsigned integers that the device libraries serve badly."""
     if array.dtype.kind in "iu":
-        return array.astype(np.float64)
+        fits = array.dtype.kind == "i" or int(array.max(initial=0)) <= np.iinfo(np.int64).max
+        return array.astype(np.int64 if fits else np.uint64, copy=False)
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 

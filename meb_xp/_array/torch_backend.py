@@ -14,6 +14,8 @@ from .numpy_backend import HOST
 
 # bfloat16, which oneDNN may use for float32 products, keeps 7 bits of a factor.
 _BFLOAT16_EPS = 2.0**-7
+# The devices whose `solve_ex` synchronizes for each matrix, and the release that ends it.
+_SERIAL_SOLVE_BEFORE = {"mps": "2.14"}
 
 
 def _no_autocast(device: torch.device) -> contextlib.AbstractContextManager[Any]:
@@ -92,8 +94,14 @@ class TorchBackend(Backend):
         return values.relu_()
 
     def solve(self, matrix: Array, vector: Array) -> Array:
-        # `linalg.solve` would wait for the device to learn whether to raise.
+        mended_in = _SERIAL_SOLVE_BEFORE.get(self.device.type)
+        if mended_in is not None and torch.__version__ < mended_in:
+            return super().solve(matrix, vector)  # The host takes the whole stack at once.
+        # `linalg.solve` would synchronize to learn whether to raise.
         return torch.linalg.solve_ex(matrix, vector[..., None]).result[..., 0]
+
+    def cholesky(self, matrices: Array) -> Array:
+        return torch.linalg.cholesky_ex(matrices).L
 
     def take(self, array: Array, indices: Array) -> Array:
         return array.index_select(0, indices)
@@ -108,6 +116,9 @@ class TorchBackend(Backend):
 
     def top_k(self, values: Array, count: int) -> Array:
         return torch.topk(values, count, sorted=False).indices
+
+    def ranked(self, values: Array, count: int) -> Array:
+        return torch.topk(values, count).indices
 
     def largest(self, blocks: Iterable[Array], count: int) -> tuple[Array, Array]:
         if not self.on_cpu:

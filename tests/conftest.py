@@ -34,8 +34,21 @@ def pytest_configure(config):
     group = config.getoption("--devices")
     if group == "simulated":
         import support.simulated  # noqa: F401  It must load before any backward().
+    if group == "hostcuda":
+        _install_hostcuda()
     if group == "gpu" and not devices.names("gpu"):
         raise pytest.UsageError("found no GPU: neither torch nor CuPy can reach a CUDA device")
+
+
+def _install_hostcuda():
+    from support import hostcuda
+
+    obstacle = hostcuda.obstacle()
+    if obstacle is not None:
+        raise pytest.UsageError(f"CuPy cannot run on the CPU here: {obstacle}")
+    hostcuda.install()
+    if not devices.names("gpu"):  # Otherwise every test would be skipped, and the run would pass.
+        raise pytest.UsageError("CuPy cannot run on the CPU here: it does not see the stand-ins")
 
 
 def pytest_generate_tests(metafunc):
@@ -54,6 +67,10 @@ def pytest_collection_modifyitems(config, items):
         fixtures = set(getattr(item, "fixturenames", ()))
         if "simulator" in fixtures:
             return group == "simulated" and not _repeats_another_case(item)
+        if "hostcuda" in fixtures:
+            return group == "hostcuda"
+        if "torch_device" in fixtures and group == "hostcuda":
+            return False
         if fixtures & {"device", "torch_device"}:
             return not _repeats_another_case(item)
         return group == "cpu"
@@ -127,3 +144,12 @@ def simulator(request, monkeypatch):
 
     _choose_path(request, monkeypatch, "simulated")
     return simulated
+
+
+@pytest.fixture
+def hostcuda(request, monkeypatch):
+    """The module that runs CuPy on the CPU, for the tests that are about CuPy or count on it."""
+    from support import hostcuda
+
+    _choose_path(request, monkeypatch, "cupy")
+    return hostcuda

@@ -11,5 +11,6 @@ except ImportError as error:
 
 from ._ball import CenterRadius, EnclosingBall, enclosing_ball
 from ._simplex import project_simplex
+from ._sparsemax import sparsemax
 
-__all__ = ["CenterRadius", "EnclosingBall", "enclosing_ball", "project_simplex"]
+__all__ = ["CenterRadius", "EnclosingBall", "enclosing_ball", "project_simplex", "sparsemax"]

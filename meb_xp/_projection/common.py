@@ -19,6 +19,11 @@ def choose_search(backend: Backend, method: str, length: int) -> str:
     return "median" if backend.on_cpu and length >= SHORT_ROW else "sort"
 
 
+def may_look(backend: Backend, search: str) -> bool:
+    """Whether to branch on the data. "sort" promises not to synchronize a device."""
+    return backend.on_cpu or search == "median"
+
+
 def as_values(value: Any, axis: Any) -> tuple[Array, int]:
     values, axis = as_array(value, "values"), as_integer(axis, "axis")
     if not -values.ndim <= axis < values.ndim:

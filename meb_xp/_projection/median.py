@@ -45,8 +45,11 @@ def bracket_root(backend: Backend, terms: Terms, total: float) -> tuple[float, f
         else:
             right, kinks = median, low
         if terms.enter.shape[0] > 2 * kinks.shape[0]:  # Most terms have no kink left.
-            settled_offset, settled_slope, is_open = terms.settled(xp, left, right)
+            is_open = terms.has_kink(left, right)
+            settled, terms = (
+                Terms(*(backend.take(field, chosen) for field in terms))
+                for chosen in (xp.nonzero(~is_open)[0], xp.nonzero(is_open)[0])
+            )
+            settled_offset, settled_slope = settled.line(xp, left, right)
             offset, slope = offset + float(settled_offset[0]), slope + float(settled_slope[0])
-            kept = xp.nonzero(is_open)[0]
-            terms = Terms(*(backend.take(field, kept) for field in terms))
     return left, right

@@ -7,7 +7,7 @@ from typing import Any
 from .._array import Array, Backend, backend_of
 from .._checks import as_number, first_true
 from . import median, sort
-from .common import SHORT_ROW, as_rows, as_values, choose_search
+from .common import SHORT_ROW, as_rows, as_values, choose_search, may_look
 
 # The sample's search then costs less than one pass over the values.
 _SAMPLE_STEP = 32
@@ -29,7 +29,7 @@ def project_simplex(
     axis : int
         The axis that sums to `total`. The others are a batch.
     method : {"auto", "sort", "median"}
-        "median" takes O(n) time. "sort" is batched and never waits for a device. "auto" takes
+        "median" takes O(n) time. "sort" is batched and never synchronizes a device. "auto" takes
         median for long vectors on the CPU, and sort otherwise.
 
     Returns
@@ -41,8 +41,8 @@ def project_simplex(
     Raises
     ------
     ValueError
-        If a vector has NaN, +inf or no finite entry. On a GPU "sort" does not wait to find that
-        out, and returns NaN for such a vector.
+        If a vector has NaN, +inf or no finite entry. On a GPU "sort" does not synchronize to find
+        that out, and returns NaN for such a vector.
 
     Examples
     --------
@@ -56,7 +56,7 @@ def project_simplex(
     search = choose_search(backend, method, values.shape[axis])
     with backend.precise():
         rows = backend.cast(xp.moveaxis(values, axis, -1), backend.wide)
-        check = backend.on_cpu or search == "median"
+        check = may_look(backend, search)
         projected = simplex_projection(backend, rows, total, search, check=check)
         return xp.moveaxis(backend.cast(projected, backend.float_dtype(values.dtype)), -1, axis)
 
@@ -79,6 +79,15 @@ def simplex_projection(
     pairs = zip(as_rows(backend, values), as_rows(backend, peak), strict=True)
     rows = [_by_median(backend, row, top, total) for row, top in pairs]
     return xp.reshape(rows[0] if len(rows) == 1 else xp.stack(rows), values.shape)
+
+
+def simplex_weights(backend: Backend, values: Array) -> Array:
+    """The projection onto the unit simplex for a solver: no derivative, and half the operations."""
+    if choose_search(backend, "auto", values.shape[-1]) == "median":
+        return simplex_projection(backend, values)
+    excess = values - backend.xp.max(values, axis=-1, keepdims=True)
+    excess = backend.positive_part(excess - sort.simplex_threshold(backend, excess, 1.0))
+    return excess / backend.xp.sum(excess, axis=-1, keepdims=True)
 
 
 def _by_median(backend: Backend, values: Array, peak: Array, total: float) -> Array:

@@ -22,16 +22,17 @@ class Terms(NamedTuple):
         terms = xp.minimum(xp.maximum(self.base + self.slope * point, self.low), self.high)
         return xp.sum(terms, axis=-1, keepdims=True)
 
-    def settled(
-        self, xp: Any, left: Array | float, right: Array | float
-    ) -> tuple[Array, Array, Array]:
-        """The offset and slope of the terms with no kink inside an interval, and the others."""
+    def line(
+        self, xp: Any, left: Array | float, right: Array | float, zero: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """The sum's offset and slope on an interval with no kink inside."""
         at_low, at_high = self.enter >= right, self.leave <= left
-        linear = (self.enter <= left) & (self.leave >= right)
-        offsets = xp.where(linear, self.base, 0.0)
-        offsets = xp.where(at_low, self.low, xp.where(at_high, self.high, offsets))
-        return (
-            xp.sum(offsets, axis=-1, keepdims=True),
-            xp.sum(xp.where(linear, self.slope, 0.0), axis=-1, keepdims=True),
-            ~(at_low | at_high | linear),
+        offsets = xp.where(at_low, self.low, xp.where(at_high, self.high, self.base))
+        slopes = xp.where(at_low | at_high, zero, self.slope)
+        return xp.sum(offsets, axis=-1, keepdims=True), xp.sum(slopes, axis=-1, keepdims=True)
+
+    def has_kink(self, left: float, right: float) -> Array:
+        """Which terms have a kink inside an interval."""
+        return ((left < self.enter) & (self.enter < right)) | (
+            (left < self.leave) & (self.leave < right)
         )

@@ -3,7 +3,7 @@
 import math
 
 from .._array import Array, Backend
-from .._projection import box_projection, simplex_projection
+from .._projection import Constraints, box_projection, simplex_weights
 
 
 class Domain:
@@ -36,8 +36,8 @@ class Domain:
         backend = self.backend
         if self.cap < 1:
             zero, cap, one = (backend.full((1, 1), v, values.dtype) for v in (0.0, self.cap, 1.0))
-            return box_projection(backend, values, zero, cap, one, one, one)
-        parts = [simplex_projection(backend, part) for part in self._split(values)]
+            return box_projection(backend, values, Constraints(zero, cap, one, one, one))
+        parts = [simplex_weights(backend, part) for part in self._split(values)]
         return parts[0] if len(parts) == 1 else backend.xp.concat(parts, axis=1)
 
     def maxima(self, scores: Array) -> list[Array]:

@@ -4,6 +4,7 @@ import importlib as _importlib
 from types import ModuleType as _ModuleType
 
 from . import shapes
+from ._compiled import show_config
 from ._errors import ConvergenceWarning, NotSeparableError
 from ._problems.ball import Ball, enclosing_ball
 from ._problems.distance import Distance, polytope_distance
@@ -30,6 +31,7 @@ __all__ = [
     "project_box_hyperplane",
     "project_simplex",
     "shapes",
+    "show_config",
 ]
 
 

@@ -8,13 +8,61 @@ from typing import Any
 import numpy as np
 
 from ._array import Array, Backend, as_array, backend_of, parts
+from ._errors import warn
 
 
-def as_points(value: Any, name: str = "points", *, like: Backend | None = None) -> Array:
-    """An array (..., n, d) with n and d positive. The first scan finds NaN and inf."""
+def as_points(
+    value: Any, name: str = "points", *, like: Backend | None = None, lone_points: bool = False
+) -> Array:
+    """An array (..., n, d) with n and d positive. The first scan finds NaN and inf.
+
+    With `lone_points`, a batch of sets of one point is an ordinary thing to ask for.
+    """
     points = as_array(value, name, like=like)
-    check_shape(tuple(points.shape), name)
+    shape = tuple(points.shape)
+    check_shape(shape, name)
+    if shape[-2:] == (1, 2) and len(shape) > 2 and shape[-3] > 1:
+        # OpenCV returns NumPy arrays, and its contours are int32.
+        is_integer = backend_of(points).is_kind(points.dtype, "integral")
+        if is_integer or (isinstance(points, np.ndarray) and not lone_points):
+            remedy = "contour[:, 0]" if len(shape) == 3 else "[c[:, 0] for c in contours]"
+            warn(
+                f"{name} has shape {shape}, which is read as sets of one point each; "
+                f"for the points of an OpenCV contour pass {remedy}"
+            )
+    is_vectors = type(value) is tuple and not isinstance(value[0], list | tuple)
+    if is_vectors and len(shape) == 2 and 2 <= shape[0] <= 3 < shape[1]:
+        warn(
+            f"{name} is a tuple of {shape[0]} vectors, which are read as {shape[0]} points in "
+            f"{shape[1]} dimensions; if they are coordinates, as from np.nonzero, pass "
+            f"np.column_stack({name}), and if they are points, a list of them"
+        )
     return points
+
+
+def column_names(value: Any) -> tuple[str, ...] | None:
+    """The names of a data frame's columns, if they are all text and each is one coordinate."""
+    if isinstance(value, list | tuple):
+        value = value[0] if value else None
+    names = getattr(value, "column_names", None) if hasattr(type(value), "column_names") else None
+    names = getattr(value, "columns", None) if names is None else names
+    if names is None or len(names) < 2 or not all(isinstance(name, str) for name in names):
+        return None
+    return tuple(map(str, names))
+
+
+def check_columns(
+    value: Any, known: tuple[str, ...] | None, name: str = "points", source: str = "the result"
+) -> None:
+    """Refuse a data frame whose columns are in another order than the `known` ones."""
+    names = None if known is None else column_names(value)
+    if known is None or names is None or names == known:
+        return
+    found = f"{name} has the columns {list(names)!s:.200}, but {source} has {list(known)!s:.200}"
+    if any(column in known and known[i : i + 1] != (column,) for i, column in enumerate(names)):
+        raise ValueError(f"{found}; the feature names must be in the same order")
+    if len(names) == len(known):
+        warn(f"{found}; the feature names differ, so they are matched by position")
 
 
 def check_shape(shape: tuple[int, ...], name: str) -> None:
@@ -44,9 +92,15 @@ def per_point(value: Any, name: str, backend: Backend, shape: tuple[int, ...]) -
 
 def as_flags(value: Any, backend: Backend, shape: tuple[int, ...]) -> Array:
     mask = per_point(value, "mask", backend, shape)
-    if not backend.is_kind(mask.dtype, "bool"):
-        raise TypeError(f"mask must be boolean, true where a point counts; got dtype {mask.dtype}")
-    return mask
+    if backend.is_kind(mask.dtype, "bool"):
+        return mask
+    flags = mask == 1
+    if not bool(backend.xp.all(flags | (mask == 0))):
+        raise TypeError(
+            "mask must be boolean, or 0 and 1, and true where a point counts; "
+            f"got other values of dtype {mask.dtype}"
+        )
+    return flags
 
 
 def as_mask(value: Any, backend: Backend, shape: tuple[int, ...]) -> Array:
@@ -61,13 +115,18 @@ def as_mask(value: Any, backend: Backend, shape: tuple[int, ...]) -> Array:
 
 def as_radii(value: Any, backend: Backend, shape: tuple[int, ...], mask: Array | None) -> Array:
     radii = per_point(value, "radii", backend, shape)
+    check_radii(radii, mask)
+    return radii
+
+
+def check_radii(radii: Array, mask: Array | None) -> None:
+    backend = backend_of(radii)
     floats = backend.cast(radii, backend.float_dtype(radii.dtype))
     bad = ~((floats >= 0) & (floats < math.inf))
     index = first_true(bad if mask is None else bad & mask)
     if index is not None:
         found = float(backend.detach(floats)[index])
         raise RowError(f"radii must be finite and not negative, got {found}", index)
-    return radii
 
 
 def first_true(flags: Array) -> tuple[int, ...] | None:
@@ -111,6 +170,17 @@ def check_finite(points: Array, name: str, mask: Array | None = None) -> None:
         if index is not None:
             kind = "NaN" if bool(xp.any(xp.isnan(block[(*index, ...)]))) else "inf"
             raise RowError(f"{name} has {kind}", index).shifted(rows.start)
+
+
+def finite_rows(points: Array) -> Array:
+    """Whether each row of (..., n, d) is free of NaN and inf. It reads block by block."""
+    backend = backend_of(points)
+    xp = backend.xp
+    if math.prod(points.shape) == 0 or not backend.is_kind(points.dtype, "real floating"):
+        return backend.full(tuple(points.shape[:-1]), True, xp.bool)
+    dtype, step = backend.float_dtype(points.dtype), math.prod(points.shape[1:])
+    blocks = (points[rows, ...] for rows in parts(points.shape[0], backend.block_size // step))
+    return xp.concat([xp.all(xp.isfinite(backend.cast(b, dtype)), axis=-1) for b in blocks])
 
 
 def too_far_apart(name: str = "points") -> ValueError:

@@ -126,7 +126,7 @@ def test_bad_points(points, error, message):
         ("callback", 3, TypeError),
         ("init", np.zeros(2), TypeError),
         ("init", enclosing_ball([[1.0]]), ValueError),
-        ("mask", [1, 0, 1], TypeError),
+        ("mask", [1, 0, 2], TypeError),
         ("mask", [True, False], ValueError),
         ("mask", [False] * 3, ValueError),
         ("mask", torch.ones(3, dtype=torch.bool), TypeError),

@@ -20,7 +20,10 @@ LABELS = POINTS[:, 0] > 0
 
 #: How to get each result, and the keys of its stored state. Old pickles hold these very keys.
 RESULTS = {
-    "Ball": (meb_xp.enclosing_ball, "center radius lower_bound converged n_iter _weights"),
+    "Ball": (
+        meb_xp.enclosing_ball,
+        "center radius lower_bound converged n_iter _weights _counts _columns",
+    ),
     "Polytope": (
         lambda x: meb_xp.enclosing_polytope(x, meb_xp.shapes.cube(3)),
         "center scale lower_bound weights converged n_iter _normals _offsets",

@@ -1,8 +1,9 @@
 """The array layer: the only code that asks which library or device it has."""
 
 from .backend import Array, Backend, DType, Pullback, evenly, parts
-from .dispatch import as_array, backend_of, is_array, is_dask, is_mapped, is_sparse
+from .dispatch import as_array, backend_of, is_array, is_dask, is_mapped, is_sparse, unnest
 from .numpy_backend import HOST
+from .torch_hooks import allow_in_torch_load, untraced
 
 __all__ = [
     "HOST",
@@ -10,6 +11,7 @@ __all__ = [
     "Backend",
     "DType",
     "Pullback",
+    "allow_in_torch_load",
     "as_array",
     "backend_of",
     "evenly",
@@ -18,4 +20,6 @@ __all__ = [
     "is_mapped",
     "is_sparse",
     "parts",
+    "unnest",
+    "untraced",
 ]

@@ -67,6 +67,33 @@ class Backend:
         """Host values as an array on this device."""
         return self.xp.asarray(values, dtype=dtype, device=self.device)
 
+    def adopt(self, array: Array, dtype: DType = None) -> Array:
+        """An array from anywhere, here. Floats that NumPy lacks travel as float32."""
+        from .dispatch import backend_of
+
+        origin = backend_of(array)
+        if self.is_same(origin):
+            return array if dtype is None else self.cast(array, dtype)
+        if not isinstance(array, np.ndarray | np.generic) and origin.is_narrow(array.dtype):
+            array = origin.cast(origin.detach(array), origin.xp.float32)
+        return self.from_host(origin.to_host(array), dtype)
+
+    def move(self, array: Array, device: Any) -> Array:
+        """`array` on another device of its library."""
+        return array.to_device(device)
+
+    def host_view(self, array: Array) -> np.ndarray | None:
+        """The memory of `array`, for the compiled kernels; None if it is not the host's."""
+        return self.to_host(array) if self.on_cpu else None
+
+    def is_cheap_on_host(self, array: Array, limit: int) -> bool:
+        """Whether NumPy can stand in for this backend on `array`, copying at most `limit` bytes."""
+        if self.wide != self.xp.float64 and not self.is_kind(array.dtype, "real floating"):
+            return False  # The results would have another dtype there.
+        if math.prod(array.shape) * self.itemsize(array.dtype) <= limit:
+            return True
+        return self.on_cpu and not self.is_narrow(array.dtype)
+
     def full(self, shape: tuple[int, ...], value: float, dtype: DType) -> Array:
         return self.xp.full(shape, value, dtype=dtype, device=self.device)
 
@@ -76,6 +103,23 @@ class Backend:
     def cast(self, array: Array, dtype: DType) -> Array:
         """`array` in `dtype`, with no copy if it has that already."""
         return array if array.dtype == dtype else self.xp.astype(array, dtype)
+
+    def exactly(self, array: Array, dtype: DType) -> Array:
+        """`cast` to a float, except for integers that it may round. `subtract` takes those."""
+        return array if self.may_round(array, dtype) else self.cast(array, dtype)
+
+    def alike(self, arrays: list[Array]) -> list[Array]:
+        """Arrays of several dtypes in one that holds them all. Libraries promote differently."""
+        dtypes = {array.dtype for array in arrays}
+        if len(dtypes) == 1:
+            return arrays
+        if not any(self.is_kind(dtype, "real floating") for dtype in dtypes) and not any(
+            self.is_kind(dtype, "unsigned integer") and self.itemsize(dtype) == 8
+            for dtype in dtypes
+        ):
+            return [self.cast(array, self.index_dtype) for array in arrays]
+        narrow = all(self.float_dtype(dtype) == self.xp.float32 for dtype in dtypes)
+        return [self.cast(array, self.xp.float32 if narrow else self.wide) for array in arrays]
 
     def publish(self, array: Array) -> Array:
         """`array` in the form that the library's own functions return."""
@@ -91,6 +135,22 @@ class Backend:
         if not self.is_kind(dtype, "real floating"):
             return self.wide
         return self.xp.float64 if self.xp.finfo(dtype).bits == 64 else self.xp.float32
+
+    @property
+    def index_dtype(self) -> DType:
+        return self.xp.int64
+
+    def is_narrow(self, dtype: DType) -> bool:
+        """Whether `dtype` is a float of less than 32 bits."""
+        return self.itemsize(dtype) < 4 and self.is_kind(dtype, "real floating")
+
+    def may_round(self, array: Array, dtype: DType) -> bool:
+        """Whether `array` may hold integers that the float `dtype` cannot."""
+        return (
+            array.dtype != dtype
+            and self.is_kind(array.dtype, "integral")
+            and self.itemsize(array.dtype) >= (8 if dtype == self.xp.float64 else 4)
+        )
 
     def host_dtype(self, dtype: DType) -> type[np.floating]:
         """NumPy's name for float32 or float64."""
@@ -123,7 +183,9 @@ class Backend:
             return left @ right
         xp = self.xp
         left, right = left[..., :, None, :], xp.matrix_transpose(right)[..., None, :, :]
-        columns = parts(right.shape[-2], self.block_size // max(1, math.prod(left.shape)))
+        batch = np.broadcast_shapes(tuple(left.shape[:-3]), tuple(right.shape[:-3]))
+        column = math.prod(batch) * left.shape[-3] * left.shape[-1]
+        columns = parts(right.shape[-2], self.block_size // max(1, column))
         sums = [xp.sum(left * right[..., part, :], axis=-1) for part in columns]
         return sums[0] if len(sums) == 1 else xp.concat(sums, axis=-1)
 
@@ -146,7 +208,26 @@ class Backend:
 
     def offsets(self, rows: Array, origin: Array) -> Array:
         """`rows − origin` in the origin's dtype: (..., n, d), (..., d) -> (..., n, d)."""
-        return self.cast(rows, origin.dtype) - origin[..., None, :]
+        return self.subtract(rows, origin[..., None, :])
+
+    def subtract(self, values: Array, origin: Array) -> Array:
+        """`values − origin` in the origin's dtype, with no rounding of integers beforehand."""
+        if not self.may_round(values, origin.dtype):
+            return self.cast(values, origin.dtype) - origin
+        nearest, remainder = self.split_integers(values, origin.dtype)
+        return (nearest - origin) + remainder
+
+    def split_integers(self, values: Array, dtype: DType) -> tuple[Array, Array]:
+        """The nearest floats, and what the integers exceed them by."""
+        xp = self.xp
+        # The largest integers round to a float that is beyond their dtype.
+        top = float(xp.iinfo(values.dtype).max + 1) * (1 - self.eps(dtype) / 2)
+        nearest = self.cast(values, dtype)
+        nearest = xp.where(nearest > top, top, nearest)
+        # Signed arithmetic wraps around, so it is right for unsigned integers too.
+        signed = xp.int64 if self.itemsize(values.dtype) == 8 else xp.int32
+        back = self.cast(self.cast(nearest, values.dtype), signed)
+        return nearest, self.cast(self.cast(values, signed) - back, dtype)
 
     def squared_distances(self, rows: Array, center: Array) -> Array:
         """From each row of (n, d) to `center`, by subtraction."""
@@ -162,6 +243,10 @@ class Backend:
         xp = self.xp
         solution = _solve_on_host(self.to_host(matrix), self.to_host(vector))
         return xp.asarray(solution, device=self.device)
+
+    def cholesky(self, matrices: Array) -> Array:
+        """Lower factors of a stack. One that is not positive definite gives junk and no error."""
+        return self.from_host(_cholesky_on_host(self.to_host(matrices)))
 
     # Selection
 
@@ -183,6 +268,12 @@ class Backend:
     def top_k(self, values: Array, count: int) -> Array:
         """Indices of the `count` largest along the last axis, in any order. NaN is largest."""
         return self.from_host(np.argpartition(self.to_host(values), -count)[..., -count:])
+
+    def ranked(self, values: Array, count: int) -> Array:
+        """Indices (B, count) of the largest in each row of (B, n), from the largest down."""
+        top = self.top_k(values, count)
+        order = self.xp.argsort(self.gather(values, top), axis=1, descending=True, stable=False)
+        return self.gather(top, order)
 
     def largest(self, blocks: Iterable[Array], count: int) -> tuple[Array, Array]:
         """Indices and values of the `count` largest in a vector that arrives in pieces."""
@@ -247,6 +338,16 @@ def _solve_on_host(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
         solution = np.full_like(vector, np.nan)
         solution[regular] = np.linalg.solve(matrix[regular], vector[regular][..., None])[..., 0]
         return solution
+
+
+def _cholesky_on_host(matrices: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        # NumPy refuses the whole stack for one such member, so halve it until that is alone.
+        if len(matrices) == 1:
+            return np.full_like(matrices, np.nan)
+        return np.concatenate([_cholesky_on_host(half) for half in np.array_split(matrices, 2)])
 
 
 def _scatter_on_host(indices: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:

@@ -8,9 +8,11 @@ import array_api_compat as compat
 import numpy as np
 
 from .backend import Array, Backend
+from .host_input import as_host_array
 from .numpy_backend import HOST
 
 _DLPACK_CPU = 1
+_MOST_AXES = 64
 
 
 def backend_of(array: Array) -> Backend:
@@ -56,13 +58,22 @@ def is_mapped(array: Array) -> bool:
     return False
 
 
+def unnest(value: Any) -> tuple[Array, ...] | None:
+    """The parts of a nested tensor; None for anything else."""
+    return value.unbind() if getattr(value, "is_nested", None) is True else None
+
+
 def as_array(value: Any, name: str, *, like: Backend | None = None) -> Array:
     """`value` as an array of real numbers or booleans, with no copy if it is one.
 
     With `like`, the array is on that backend: host values move there, and others are refused.
     """
+    if isinstance(value, list | tuple):
+        value = _stacked(value, name)
     if isinstance(value, np.ndarray | np.generic) or not compat.is_array_api_obj(value):
-        array = _as_host_array(value, name)
+        if is_sparse(value):
+            raise TypeError(f"{name} cannot be a sparse matrix here; pass a dense array")
+        array = as_host_array(value, name)
         if like is None or like is HOST:
             return array
         return like.from_host(array, like.wide if array.dtype == np.float64 else None)
@@ -81,47 +92,21 @@ def as_array(value: Any, name: str, *, like: Backend | None = None) -> Array:
     return value
 
 
-def _as_host_array(value: Any, name: str) -> np.ndarray:
-    if type(value) is np.ndarray and value.dtype.kind in "fiub" and value.itemsize <= 8:
-        return value
-    if is_sparse(value):
-        raise TypeError(f"{name} cannot be a sparse matrix here; pass a dense array")
-    if type(value).__module__.startswith("dask"):
-        raise TypeError(f"{name} is a Dask collection; pass its to_dask_array(), or compute() it")
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them, or leave their rows out")
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged: its rows must all have the same length") from error
-    except (TypeError, RuntimeError) as error:
-        raise TypeError(f"{name} is not an array of numbers; stack it into one: {error}") from error
-    if array.dtype == object:
-        array = _from_objects(array, name)
-    if array.dtype.kind in "SUT":
-        raise TypeError(f"{name} must hold real numbers, got text")
-    if array.dtype.kind not in "fiub":
-        raise TypeError(f"{name} must hold real numbers, got dtype {array.dtype}")
-    if array.itemsize > 8:
-        raise TypeError(f"{name} has dtype {array.dtype}, which would lose digits; use float64")
-    return array
-
-
-def _from_objects(array: np.ndarray, name: str) -> np.ndarray:
-    """Mixed data frames, fractions and huge integers reach NumPy as objects."""
-    floats = np.empty(array.shape)
-    for index, item in np.ndenumerate(array):
-        try:
-            if isinstance(item, str | bytes | complex):
-                raise TypeError
-            floats[index] = float(item)
-        except (TypeError, ValueError, OverflowError):
-            place = f" in row {index[0]}" if index else ""
-            kind = "text" if isinstance(item, str | bytes) else type(item).__name__
-            raise TypeError(
-                f"{name} must hold real numbers, got {kind} {item!r:.40}{place}"
-            ) from None
-    return floats
+def _stacked(items: Any, name: str) -> Any:
+    """A list of another library's arrays as one of them, with its graph; any other as it is."""
+    first = items
+    for _ in range(_MOST_AXES):
+        if not (isinstance(first, list | tuple) and first):
+            break
+        first = first[0]
+    if isinstance(first, np.ndarray | np.generic) or not is_array(first) or is_dask(first):
+        return items
+    backend = backend_of(first)
+    arrays = [as_array(item, f"{name}[{i}]", like=backend) for i, item in enumerate(items)]
+    if len({tuple(array.shape) for array in arrays}) > 1:
+        raise ValueError(f"{name} is ragged: its rows must all have the same length")
+    with backend.precise():
+        return backend.xp.stack(backend.alike(arrays))
 
 
 def _type_name(value: Any) -> str:

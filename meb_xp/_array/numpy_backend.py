@@ -1,11 +1,9 @@
 """NumPy, which is also the host for every other library's small problems."""
 
 import functools
-import types
 from collections.abc import Iterable
 from typing import Any
 
-import array_api_compat.numpy
 import numpy as np
 
 from .backend import Array, Backend, DType
@@ -21,21 +19,53 @@ _SMALL_ARRAY = 1024
 # In a stack of matrices this small, calling BLAS for each costs more than the product.
 _SMALL_MATRIX = 32
 
+_KINDS = {
+    "bool": "b",
+    "signed integer": "i",
+    "unsigned integer": "u",
+    "integral": "iu",
+    "real floating": "f",
+}
 
-def _namespace() -> Any:
-    """array-api-compat's namespace, less the wrappers that cost more than a small array's work."""
-    namespace = types.SimpleNamespace(**vars(array_api_compat.numpy))
-    for name in ("zeros_like", "ones_like", "full_like", "full", "arange", "eye", "concat"):
-        setattr(namespace, name, getattr(np, name))
-    reductions = {"max": np.maximum, "min": np.minimum, "sum": np.add}
-    for name, ufunc in (reductions | {"all": np.logical_and, "any": np.logical_or}).items():
-        setattr(namespace, name, functools.partial(ufunc.reduce, axis=None))
-    return namespace
+
+class _Namespace:
+    """NumPy as the standard has it. array-api-compat's takes longer to import than NumPy does."""
+
+    __name__ = "numpy"
+
+    def __init__(self) -> None:
+        # NumPy's own wrappers of these cost more than a small array's work.
+        reductions = {"max": np.maximum, "min": np.minimum, "sum": np.add}
+        for name, ufunc in (reductions | {"all": np.logical_and, "any": np.logical_or}).items():
+            setattr(self, name, functools.partial(ufunc.reduce, axis=None))
+
+    def __getattr__(self, name: str) -> Any:
+        value = vars(self)[name] = getattr(np, name)
+        return value
+
+    @staticmethod
+    def sort(x: Array, *, axis: int = -1, descending: bool = False, stable: bool = True) -> Array:
+        ordered = np.sort(x, axis=axis, stable=stable)
+        return np.flip(ordered, axis) if descending else ordered
+
+    @staticmethod
+    def argsort(
+        x: Array, *, axis: int = -1, descending: bool = False, stable: bool = True
+    ) -> Array:
+        if not descending:
+            return np.argsort(x, axis=axis, stable=stable)
+        # Reversed twice, ties keep their order.
+        backward = np.argsort(np.flip(x, axis), axis=axis, stable=stable)
+        return x.shape[axis] - 1 - np.flip(backward, axis)
+
+    @staticmethod
+    def take_along_axis(x: Array, indices: Array, *, axis: int = -1) -> Array:
+        return np.take_along_axis(x, indices, axis)
 
 
 class NumPyBackend(Backend):
     def __init__(self) -> None:
-        super().__init__(_namespace(), "cpu", on_cpu=True, has_float64=True)
+        super().__init__(_Namespace(), "cpu", on_cpu=True, has_float64=True)
 
     def to_host(self, array: Array) -> np.ndarray:
         return np.asarray(array)
@@ -46,11 +76,29 @@ class NumPyBackend(Backend):
     def cast(self, array: Array, dtype: DType) -> Array:
         return array.astype(dtype, copy=False)
 
+    def move(self, array: Array, device: Any) -> Array:
+        if str(device) != "cpu":
+            raise ValueError(
+                f"this result holds NumPy arrays, which cannot move to {device!r}; "
+                "pass the points as a tensor or a CuPy array"
+            )
+        return array
+
     def publish(self, array: Array) -> Array:
         return array[()] if array.ndim == 0 else array
 
     def float_dtype(self, dtype: DType) -> DType:
         return np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64
+
+    def is_kind(self, dtype: DType, kind: str | tuple[str, ...]) -> bool:
+        kinds = (kind,) if isinstance(kind, str) else kind
+        return any(np.dtype(dtype).kind in _KINDS[name] for name in kinds)
+
+    def may_round(self, array: Array, dtype: DType) -> bool:
+        digits = 53 if dtype == np.float64 else 24
+        if array.dtype.kind not in "iu" or 8 * array.itemsize <= digits or array.size == 0:
+            return False
+        return bool(int(array.max()) > 2**digits or int(array.min()) < -(2**digits))
 
     def is_packed(self, array: Array) -> bool:
         return bool(array.flags.aligned and array.flags.forc)
@@ -75,6 +123,8 @@ class NumPyBackend(Backend):
         return self.dots(rows, rows)
 
     def offsets(self, rows: Array, origin: Array) -> Array:
+        if self.may_round(rows, origin.dtype):
+            return super().offsets(rows, origin)
         if rows.size >= _SMALL_ARRAY and rows.shape[-1] < min(_SHORT_ROW, rows.shape[-2]):
             return np.subtract(rows.mT, origin[..., None], dtype=origin.dtype, order="C").mT
         return np.subtract(rows, origin[..., None, :], dtype=origin.dtype)
@@ -98,6 +148,12 @@ class NumPyBackend(Backend):
             columns = size * np.arange(values.shape[2])[:, None]
             return values.mT.take((sets * values[0].size + indices)[:, None, :] + columns).mT
         return values[sets, indices]
+
+    def ranked(self, values: Array, count: int) -> Array:
+        # Sorting short rows whole is faster than selecting first.
+        if values.shape[1] <= 128:
+            return np.argsort(-values, axis=1)[:, :count]
+        return super().ranked(values, count)
 
     def largest(self, blocks: Iterable[Array], count: int) -> tuple[Array, Array]:
         # Comparing with a threshold is several times cheaper than selecting. The count-th

@@ -8,6 +8,7 @@ Work goes block by block, and the array is never copied or converted whole.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,11 @@ def remote_appetite(support: int) -> int:
 
 
 class ArrayPoints:
-    """Points with an optional `mask`, `radii` or `signs` (n,). A sign multiplies its point."""
+    """Points with an optional `mask`, `radii` or `signs` (n,). A sign multiplies its point.
+
+    Signs go with a problem about the origin, where rounding an integer is within the error bounds.
+    Without them, integers stay exact until an origin is subtracted.
+    """
 
     def __init__(
         self,
@@ -75,6 +80,10 @@ class ArrayPoints:
             self._product_rows = max(self._block_rows, backend.block_size // 2)
             if not self._keeps_norms:  # Two passes over a block should find it in the cache.
                 self._product_rows = min(self._product_rows, 8 * self._block_rows)
+
+    @cached_property
+    def counted(self) -> int:
+        return self.size if self.mask is None else int(self.backend.xp.count_nonzero(self.mask))
 
     def appetite(self, support: int) -> int:
         if not self.backend.on_cpu:
@@ -128,6 +137,10 @@ class ArrayPoints:
         # Ties are no reason to repeat a scan whose bound is as tight as an exact one.
         if scan is not None and scan.rest <= scan.values.max() * (1 + 2.0**-48):
             return scan
+        if expand and length and backend.product_eps(self.dtype):
+            # Coarse products are the likely cause, and subtraction need not be in float64 for that.
+            self._expands = False
+            return self.farthest(center, count)
         scan = self._fetch_exactly(exact, count, measured)
         if expand and self._error_rate() * length**2 > _USELESS_ERROR * scan.peak * scan.peak:
             self._expands = False
@@ -235,7 +248,7 @@ class ArrayPoints:
         block = self.points[part, :]
         if self.signs is not None:
             block = self._block(part) * self.signs[part][:, None]
-        if self.mask is None:
+        if self.mask is None or backend.may_round(block, filler.dtype):  # Integers bring no NaN.
             return block
         return backend.xp.where(self.mask[part][:, None], backend.cast(block, filler.dtype), filler)
 
@@ -251,9 +264,9 @@ class ArrayPoints:
         if len(indices) == 0 or not values.max() < math.inf:
             return None
         top = backend.from_host(indices)
-        rows = backend.cast(backend.take(self.points, top), self.dtype)
+        rows = backend.exactly(backend.take(self.points, top), self.dtype)
         if self.signs is not None:
-            rows = rows * backend.take(self.signs, top)[:, None]
+            rows = backend.cast(rows, self.dtype) * backend.take(self.signs, top)[:, None]
         leaders = DenseRows(backend.to_host(rows))
         radii = None
         if self.radii is not None:

@@ -8,7 +8,7 @@ import dask.array
 import numpy as np
 
 from .._array import Backend, as_array, backend_of
-from .._checks import check_shape
+from .._checks import as_flags, check_shape, finite_rows, per_point
 from .shards import Report, Shard, merge
 from .source import Scan
 
@@ -26,7 +26,11 @@ class _Block(NamedTuple):
 
 
 class DaskPoints:
-    def __init__(self, array: dask.array.Array, *, mask: Any = None, radii: Any = None) -> None:
+    """With `omit`, rows that hold NaN or inf do not count."""
+
+    def __init__(
+        self, array: dask.array.Array, *, mask: Any = None, radii: Any = None, omit: bool = False
+    ) -> None:
         if array.ndim > 2:
             raise ValueError(f"points must have shape (n, d) as a Dask array, got {array.shape}")
         check_shape(array.shape, "points")
@@ -36,7 +40,7 @@ class DaskPoints:
         prototype = as_array(array._meta, "points")
         self.backend: Backend = backend_of(prototype)
         self.dtype = self.backend.float_dtype(array.dtype)
-        self.size, self.dimension = 0, int(array.shape[1])
+        self.size, self.counted, self.dimension, self._omit = 0, 0, int(array.shape[1]), omit
         rows = array.to_delayed()
         extras = (
             _per_block(value, name, array) for name, value in (("mask", mask), ("radii", radii))
@@ -50,7 +54,7 @@ class DaskPoints:
         return max(_CANDIDATES, 4 * support)
 
     def _run(self, blocks: list[_Block], task: Any, count: int, *arguments: Any) -> Report:
-        reports = [dask.delayed(_visit)(task, *block, *arguments) for block in blocks]
+        reports = [dask.delayed(_visit)(task, self._omit, *block, *arguments) for block in blocks]
         for _ in range(math.ceil(math.log(len(reports), _FAN_IN)) + 1):
             starts = range(0, len(reports), _FAN_IN)
             if len(reports) > 1:
@@ -68,15 +72,46 @@ class DaskPoints:
         share = min(count, max(3 * count // len(self._blocks), count // 16))
         # One task holds the center, and not one copy for each block.
         report = self._run(self._blocks, Shard.scan, count, dask.delayed(center), share).checked()
-        self.size = report.size
+        self.size, self.counted = report.size, report.counted
         assert report.scan is not None
         return report.scan
 
+    def tally(self) -> tuple[int, int]:
+        counts = dask.compute(*(dask.delayed(_count)(*block) for block in self._blocks))
+        self.size, counted, finite = (sum(column) for column in zip(*counts, strict=True))
+        return counted, finite
 
-def _visit(task: Any, columns: list[Any], mask: Any, radii: Any, *arguments: Any) -> Report:
-    xp = backend_of(columns[0]).xp
-    points = columns[0] if len(columns) == 1 else xp.concat(columns, axis=1)
-    return task(Shard(points, mask, radii), *arguments)
+
+def _joined(columns: list[Any]) -> Any:
+    backend = backend_of(columns[0])
+    with backend.guard():
+        return columns[0] if len(columns) == 1 else backend.xp.concat(columns, axis=1)
+
+
+def _finite(points: Any, mask: Any, radii: Any) -> tuple[Any, Any]:
+    """Whether each row of a block counts, and whether it counts and is finite."""
+    backend, shape = backend_of(points), tuple(points.shape[:1])
+    with backend.guard():
+        finite = finite_rows(points)
+        if radii is not None:
+            finite = finite & finite_rows(per_point(radii, "radii", backend, shape)[:, None])
+        mask = as_flags(True if mask is None else mask, backend, shape)
+        return mask, mask & finite
+
+
+def _count(columns: list[Any], mask: Any, radii: Any) -> tuple[int, ...]:
+    points = _joined(columns)
+    backend = backend_of(points)
+    with backend.guard():
+        flags = _finite(points, mask, radii)
+        return (points.shape[0], *(int(backend.xp.count_nonzero(f)) for f in flags))
+
+
+def _visit(
+    task: Any, omit: bool, columns: list[Any], mask: Any, radii: Any, *arguments: Any
+) -> Report:
+    points = _joined(columns)
+    return task(Shard(points, _finite(points, mask, radii)[1] if omit else mask, radii), *arguments)
 
 
 def _per_block(value: Any, name: str, array: dask.array.Array) -> list[Any]:

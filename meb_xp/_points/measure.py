@@ -90,7 +90,12 @@ def add_radii(backend: Backend, distances: Array, radii: Array | None) -> Array:
     if radii is None:
         return distances
     padded = (distances + radii) * (1 + 2 * backend.eps(distances.dtype))
-    return backend.xp.where(distances == 0, radii, padded)
+    return backend.xp.where((distances == 0) & is_exact(backend, radii), radii, padded)
+
+
+def is_exact(backend: Backend, radii: Array) -> Array:
+    """Whether radii are too small to be integers that their cast has rounded."""
+    return radii < 2 / backend.eps(radii.dtype)
 
 
 def moments(backend: Backend, rows: Array, weights: Array, origin: Array) -> Moments:

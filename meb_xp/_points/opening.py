@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._array import HOST, Array, is_dask, is_mapped, is_sparse
-from .._checks import as_mask, as_points, as_radii
+from .._array import HOST, Array, is_mapped, is_sparse
+from .._checks import as_points
 from .array import ArrayPoints
-from .source import Hull, Source
+from .source import Foreign, Hull
 
 
-def open_hull(points: Array, name: str = "points", **per_point: Array | None) -> Hull:
+def open_hull(points: Array, name: str = "points", **per_point: Any) -> Hull:
     """The source for a checked array (n, d) or sparse matrix."""
     if is_sparse(points):
         from .sparse import SparsePoints
@@ -36,19 +36,17 @@ def as_matrices(given: dict[str, Any], first_order: bool) -> list[Array]:
     ]
 
 
-def open_foreign(points: Any, *, radii: Any, mask: Any, first_order: bool) -> Source | None:
-    """The source for points that are no array in memory; None for those that are."""
+def open_foreign(points: Any, *, radii: Any, mask: Any, first_order: bool, omit: bool) -> Foreign:
+    """The source for a sparse matrix or a Dask array. `omit` leaves out rows with NaN or inf."""
     if is_sparse(points):
-        (matrix,) = as_matrices({"points": points}, first_order)
-        mask = None if mask is None else as_mask(mask, HOST, matrix.shape[:1])
-        radii = None if radii is None else as_radii(radii, HOST, matrix.shape[:1], mask)
-        return open_hull(matrix, mask=mask, radii=radii)
-    if is_dask(points):
-        from .dask import DaskPoints
+        from .sparse import open_sparse
 
-        _refuse_first_order(first_order, "a Dask array")
-        return DaskPoints(points, mask=mask, radii=radii)
-    return None
+        _refuse_first_order(first_order, "a sparse matrix")
+        return open_sparse(points, mask, radii, omit)
+    from .dask import DaskPoints
+
+    _refuse_first_order(first_order, "a Dask array")
+    return DaskPoints(points, mask=mask, radii=radii, omit=omit)
 
 
 def _refuse_first_order(first_order: bool, kind: str) -> None:

@@ -25,7 +25,7 @@ def _largest_magnitude(values: np.ndarray) -> float:
 
 
 class DenseRows:
-    """They stay in float32 if they came so, which halves their memory and traffic."""
+    """They stay in float32 if they came so, and stay integers if floats would round them."""
 
     def __init__(self, array: np.ndarray) -> None:
         self.array = array
@@ -34,7 +34,13 @@ class DenseRows:
         return DenseRows(self.array.take(indices, 0))
 
     def join(self, others: Sequence["DenseRows"]) -> "DenseRows":
-        return DenseRows(np.concatenate([self.array, *(other.array for other in others)]))
+        arrays = [self.array, *(other.array for other in others)]
+        if len({array.dtype for array in arrays}) > 1:
+            # Small integers may have come as floats. Large ones must not turn into them.
+            kept = next((a.dtype for a in arrays if HOST.may_round(a, np.float64)), None)
+            if kept is not None and all(np.array_equal(a.astype(kept), a) for a in arrays):
+                arrays = [array.astype(kept) for array in arrays]
+        return DenseRows(np.concatenate(arrays))
 
     def point(self, index: int) -> np.ndarray:
         return self.array[index].astype(np.float64)
@@ -43,10 +49,10 @@ class DenseRows:
         return point
 
     def frame(self, origins: np.ndarray, groups: np.ndarray) -> Frame:
-        offsets = self.array - origins[0]
+        offsets = HOST.subtract(self.array, origins[0])
         if len(origins) == 2:
             second = groups[1] > 0
-            offsets[second] = origins[1] - self.array[second]
+            offsets[second] = -HOST.subtract(self.array[second], origins[1])
         unit = unit_of(offsets, origins[0] - origins[-1])
         offsets *= 1 / unit
         gram = RowGram(offsets)

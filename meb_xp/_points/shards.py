@@ -19,6 +19,8 @@ class Report(NamedTuple):
     scan: Scan | None = None
     #: An error travels as a value, so that its row can be renumbered and no peer is left waiting.
     fault: Exception | None = None
+    #: How many of the rows count. Only a scan says.
+    counted: int = 0
 
     def checked(self) -> "Report":
         if self.fault is not None:
@@ -40,7 +42,10 @@ class Shard:
         return self._report(lambda source: Report(source.size, guess=source.guess_center()))
 
     def scan(self, center: np.ndarray, count: int) -> Report:
-        return self._report(lambda source: Report(source.size, scan=source.farthest(center, count)))
+        def scanned(source: ArrayPoints) -> Report:
+            return Report(source.size, scan=source.farthest(center, count), counted=source.counted)
+
+        return self._report(scanned)
 
     def _report(self, ask: Callable[[ArrayPoints], Report]) -> Report:
         points, mask, radii = self._given
@@ -70,4 +75,5 @@ def merge(reports: Sequence[Report], count: int) -> Report:
             scans.append(report.scan._replace(indices=report.scan.indices + size))
         guess = report.guess if guess is None else guess
         size += report.size
-    return Report(size, guess, scans[0].join(scans[1:]).best(count) if scans else None, fault)
+    scan = scans[0].join(scans[1:]).best(count) if scans else None
+    return Report(size, guess, scan, fault, sum(report.counted for report in reports))

@@ -101,6 +101,10 @@ class Source(Protocol):
     #: The number of rows. It is known once a scan has run.
     size: int
 
+    @property
+    def counted(self) -> int:
+        """How many of the rows count, which is known as `size` is."""
+
     def appetite(self, support: int) -> int:
         """How many points a scan should return, when `support` bear weight."""
 
@@ -116,3 +120,10 @@ class Hull(Source, Protocol):
 
     def highest(self, origin: np.ndarray, direction: np.ndarray, count: int) -> Scan:
         """The points with the largest (point − origin)·direction, for a unit direction."""
+
+
+class Foreign(Source, Protocol):
+    """A source that is no array in memory, and can leave out its rows with NaN or inf."""
+
+    def tally(self) -> tuple[int, int]:
+        """How many rows the mask lets count, and how many of those are finite."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._array import HOST, evenly
-from .._checks import RowError, check_shape, too_far_apart
+from .._checks import RowError, as_mask, check_radii, check_shape, per_point, too_far_apart
 from .._rounding import folded_sum, squared_error, sum_depth
 from .._solvers.subproblem import EPS, factor
 from . import measure
@@ -23,7 +23,30 @@ _TINY = 2.0**-1074
 
 
 def as_matrix(value: Any, name: str) -> sparse.csr_array:
-    """A checked CSR matrix with no repeated entries. The caller's own is never changed."""
+    """A finite CSR matrix with no repeated entries. The caller's own is never changed."""
+    matrix = _as_canonical(value, name)
+    _check_finite(matrix, name, None)
+    return matrix
+
+
+def open_sparse(value: Any, mask: Any, radii: Any, omit: bool) -> "SparsePoints":
+    matrix = _as_canonical(value, "points")
+    shape = matrix.shape[:1]
+    mask = np.ones(shape, dtype=bool) if mask is None else as_mask(mask, HOST, shape)
+    radii = None if radii is None else per_point(radii, "radii", HOST, shape)
+    kept = mask.copy()
+    if omit:
+        kept[_rows_of(matrix, np.flatnonzero(~np.isfinite(matrix.data)))] = False
+        kept &= radii is None or np.isfinite(radii)
+    else:
+        _check_finite(matrix, "points", mask)
+    if radii is not None:
+        check_radii(radii, kept)
+    omitted = int(np.count_nonzero(mask & ~kept))
+    return SparsePoints(matrix, mask=None if kept.all() else kept, radii=radii, omitted=omitted)
+
+
+def _as_canonical(value: Any, name: str) -> sparse.csr_array:
     check_shape(tuple(value.shape), name)
     if value.ndim != 2:
         raise ValueError(f"{name} must have shape (n, d) when sparse, got {value.shape}")
@@ -36,17 +59,28 @@ def as_matrix(value: Any, name: str) -> sparse.csr_array:
         matrix = matrix.copy()
         matrix.sum_duplicates()
     # Only now, since repeated booleans add up to True and not to 2.
-    matrix = matrix.astype(HOST.float_dtype(matrix.dtype), copy=False)
+    return _exactly(matrix, HOST.float_dtype(matrix.dtype))
+
+
+def _exactly(matrix: sparse.csr_array, dtype: Any) -> sparse.csr_array:
+    return matrix if HOST.may_round(matrix.data, dtype) else matrix.astype(dtype, copy=False)
+
+
+def _rows_of(matrix: sparse.csr_array, entries: np.ndarray) -> np.ndarray:
+    return np.searchsorted(matrix.indptr, entries, side="right") - 1
+
+
+def _check_finite(matrix: sparse.csr_array, name: str, mask: np.ndarray | None) -> None:
     bad = np.flatnonzero(~np.isfinite(matrix.data))
+    bad = bad if mask is None else bad[mask[_rows_of(matrix, bad)]]
     if len(bad):
-        row = int(np.searchsorted(matrix.indptr, bad[0], side="right")) - 1
-        raise RowError(f"{name} has {'NaN' if np.isnan(matrix.data[bad[0]]) else 'inf'}", (row,))
-    return matrix
+        kind = "NaN" if np.isnan(matrix.data[bad[0]]) else "inf"
+        raise RowError(f"{name} has {kind}", (int(_rows_of(matrix, bad)[0]),))
 
 
 class SparseRows:
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix = matrix.astype(np.float64, copy=False)
+        self.matrix = _exactly(matrix, np.float64)
 
     def take(self, indices: np.ndarray) -> "SparseRows":
         return SparseRows(self.matrix[indices])
@@ -67,6 +101,10 @@ class SparseRows:
     def _with(self, data: np.ndarray) -> sparse.csr_array:
         return sparse.csr_array((data, self.matrix.indices, self.matrix.indptr), self.matrix.shape)
 
+    def _less(self, origin: np.ndarray) -> np.ndarray:
+        """The stored entries less the origin's."""
+        return HOST.subtract(self.matrix.data, origin[self.matrix.indices])
+
     def _row_sums(self, data: np.ndarray) -> np.ndarray:
         sums = np.zeros(self.matrix.shape[0])
         filled = np.flatnonzero(np.diff(self.matrix.indptr))
@@ -79,7 +117,8 @@ class SparseRows:
 
     def frame(self, origins: np.ndarray, groups: np.ndarray) -> Frame:
         group = np.repeat(groups.argmax(axis=0), np.diff(self.matrix.indptr))
-        offsets = (self.matrix.data - origins[group, self.matrix.indices]) * (1 - 2 * group)
+        offsets = HOST.subtract(self.matrix.data, origins[group, self.matrix.indices])
+        offsets *= 1 - 2 * group
         unit = unit_of(offsets, origins[0] - origins[-1])
         offsets *= 1 / unit
         squares = self._row_sums(offsets**2)
@@ -88,10 +127,10 @@ class SparseRows:
     def reach(
         self, center: np.ndarray, radii: np.ndarray | None = None, side: int = 1
     ) -> np.ndarray:
-        """Upper bounds on distances, or with `side` −1 lower ones."""
+        """Upper bounds on distances; with `side` −1 lower ones, and with 0 estimates."""
         # A squared distance is that over the row's entries, plus the center's over the others.
         loose = center - self.origin_near(center)
-        offsets = self.matrix.data - center[self.matrix.indices]
+        offsets = self._less(center)
         unit = unit_of(offsets, loose)
         loose /= unit
         stored, whole = self._row_sums((offsets / unit) ** 2), folded_sum(HOST, loose**2)
@@ -103,7 +142,7 @@ class SparseRows:
         return measure.add_radii(HOST, np.where(distances > 0, distances + _TINY, distances), radii)
 
     def moments(self, weights: np.ndarray, origin: np.ndarray) -> measure.Moments:
-        offsets = self.matrix.data - origin[self.matrix.indices]
+        offsets = self._less(origin)
         unit = unit_of(offsets)
         offsets /= unit
         weights = measure.normalised(HOST, weights.astype(np.float64))
@@ -121,7 +160,7 @@ class SparseRows:
 
     def heights(self, origin: np.ndarray, direction: np.ndarray) -> np.ndarray:
         near = self.origin_near(origin)
-        terms = (self.matrix.data - near[self.matrix.indices]) * direction[self.matrix.indices]
+        terms = self._less(near) * direction[self.matrix.indices]
         others = (origin - near) * direction
         errors = self._errors() * self._row_sums(np.abs(terms))
         errors += _sum_error(others) * np.abs(others).sum()
@@ -174,21 +213,28 @@ class SparsePoints:
         mask: np.ndarray | None = None,
         radii: np.ndarray | None = None,
         signs: np.ndarray | None = None,
+        omitted: int = 0,
     ) -> None:
         self.dtype = HOST.float_dtype(matrix.dtype)
         self.size, self.dimension = matrix.shape
         self._indices = np.arange(self.size) if mask is None else np.flatnonzero(mask)
+        self.counted, self._omitted = len(self._indices), omitted
         self._radii = None if radii is None else radii[self._indices].astype(np.float64)
         self._rows = SparseRows(matrix if mask is None else matrix[self._indices])
         if signs is not None:
             repeated = np.repeat(signs[self._indices], np.diff(self._rows.matrix.indptr))
             self._rows = SparseRows(self._rows._with(self._rows.matrix.data * repeated))
 
+    def tally(self) -> tuple[int, int]:
+        return self.counted + self._omitted, self.counted
+
     def appetite(self, support: int) -> int:
         return max(256, 4 * support)
 
     def guess_center(self) -> np.ndarray:
-        size = len(self._indices)
+        size = self.counted
+        if size == 0:
+            raise ValueError("points has NaN or inf in every row; at least one point is needed")
         rows = self._rows.take(np.arange(size)[evenly(size, 256)])
         origin = rows.origin_near(rows.point(0))
         moments = rows.moments(np.ones(rows.matrix.shape[0]), origin)

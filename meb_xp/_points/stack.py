@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._array import Array, backend_of
 from .._checks import check_finite, too_far_apart
 from .array import ArrayPoints
@@ -12,7 +14,8 @@ class Chunk(NamedTuple):
     """Some sets (B, n, d), with their `mask` and `radii` (B, n).
 
     `anchor` (B, 1) is a point that counts, with the largest radius. Points that do not count are
-    replaced by it, so they change no maximum and bring no NaN.
+    replaced by it, so they change no maximum and bring no NaN. The rows have the stack's dtype,
+    unless they are integers that it would round.
     """
 
     rows: Array
@@ -22,14 +25,23 @@ class Chunk(NamedTuple):
 
 
 class Stack:
+    """`numbers` are the sets' places in the caller's flat batch, if this is only a part of it."""
+
     def __init__(
-        self, points: Array, name: str = "points", mask: Array = None, radii: Array = None
+        self,
+        points: Array,
+        name: str = "points",
+        mask: Array = None,
+        radii: Array = None,
+        *,
+        numbers: np.ndarray | None = None,
     ) -> None:
         backend = self.backend = backend_of(points)
         self.name, self._given = name, (points, mask)
         self.dtype = backend.float_dtype(points.dtype)
         self.shape: tuple[int, ...] = tuple(points.shape[:-2])
         self.count = math.prod(self.shape)
+        self.numbers = np.arange(self.count) if numbers is None else numbers
         self.size, self.dimension = points.shape[-2:]
         self.points, self.mask, self.radii = (self.flatten(a) for a in (points, mask, radii))
 
@@ -48,6 +60,15 @@ class Stack:
         mask, radii = (None if a is None else a[index, :] for a in (self.mask, self.radii))
         return ArrayPoints(self.points[index, ...], self.name, mask=mask, radii=radii)
 
+    def subset(self, members: np.ndarray) -> "Stack":
+        """A copy of some of the sets."""
+        chosen = self.backend.from_host(members)
+        points, mask, radii = (
+            None if array is None else self.backend.take(array, chosen)
+            for array in (self.points, self.mask, self.radii)
+        )
+        return Stack(points, self.name, mask, radii, numbers=self.numbers[members])
+
     def chunk(self, chosen: Array | None = None) -> Chunk:
         """The `chosen` sets, or all of them."""
         backend, xp = self.backend, self.backend.xp
@@ -55,7 +76,7 @@ class Stack:
             array if array is None or chosen is None else backend.take(array, chosen)
             for array in (self.points, self.mask, self.radii)
         )
-        rows = backend.cast(rows, self.dtype)
+        rows = backend.exactly(rows, self.dtype)
         if radii is not None:
             radii = backend.cast(radii, backend.wide)
             ranks = radii if mask is None else xp.where(mask, radii, -1.0)

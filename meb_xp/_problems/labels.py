@@ -16,17 +16,19 @@ def two_classes(labels: Any, backend: Backend, size: int) -> tuple[Array, Array]
         raise ValueError(
             f"labels must have one entry for each point, shape ({size},), got {tuple(labels.shape)}"
         )
-    try:
-        if bool(xp.any(labels != labels)):
-            raise ValueError("labels has NaN; every point needs a class")
-        found = home.to_host(xp.unique_values(home.detach(labels)))
-        classes = np.sort(found)
-    except TypeError as error:
-        raise TypeError(f"labels must be values of one type that can be sorted: {error}") from None
-    if len(classes) != 2:
-        shown = ", ".join(map(repr, classes[:4].tolist())) + (", ..." if len(classes) > 4 else "")
-        raise ValueError(f"labels must have exactly two classes, got {len(classes)}: {shown}")
-    if home is not HOST:
-        classes = home.from_host(classes)
-    positive = labels == classes[1]
-    return classes, positive if home.is_same(backend) else backend.from_host(home.to_host(positive))
+    with home.guard():
+        try:
+            if bool(xp.any(labels != labels)):
+                raise ValueError("labels has NaN; every point needs a class")
+            found = home.to_host(xp.unique_values(home.detach(labels)))
+            classes = np.sort(found)
+        except TypeError as error:
+            message = f"labels must be values of one type that can be sorted: {error}"
+            raise TypeError(message) from None
+        if len(classes) != 2:
+            shown = ", ".join([*map(repr, classes[:4].tolist()), *["..."] * (len(classes) > 4)])
+            raise ValueError(f"labels must have exactly two classes, got {len(classes)}: {shown}")
+        if home is not HOST:
+            classes = home.from_host(classes)
+        positive = labels == classes[1]
+    return classes, backend.adopt(positive)

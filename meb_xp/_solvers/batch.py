@@ -5,12 +5,13 @@ between rounds, so a hard one costs only its own share. Rounds go through the ba
 which bounds the temporaries.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
 from .._array import Array, Backend
+from .driver import drive
 from .stopping import Bracket, Monitor
 
 #: Arrays with one leading entry a problem. "lower", "upper" and "slack" are its bracket;
@@ -40,21 +41,23 @@ class Problem(Stacked, Protocol):
 
 
 def solve(problem: Problem, monitor: Monitor) -> State:
-    state: State = {}
-    monitor.follow(_rounds(problem, monitor, state))
-    return state
+    rounds = Rounds(problem)
+    drive(rounds.advance, monitor)
+    return rounds.state
 
 
-def _rounds(problem: Problem, monitor: Monitor, state: State) -> Iterator[Bracket]:
-    backend = problem.backend
-    size = len(monitor.active)
-    blocks = _CHUNK_BLOCKS if backend.on_cpu else 1
-    chunk = max(1, blocks * backend.block_size // problem.elements)
-    brackets = np.zeros((3, size))
-    for iteration in range(monitor.max_iter):
-        steps = min(_FIRST_STEPS * 2 ** max(0, iteration - 1), _MOST_STEPS)
-        active = monitor.active.nonzero()[0]
-        parts = []
+class Rounds:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._iteration = problem, 0
+        self.state: State = {}
+
+    def advance(self, flags: np.ndarray) -> Bracket:
+        problem, backend, state, size = self._problem, self._problem.backend, self.state, len(flags)
+        blocks = _CHUNK_BLOCKS if backend.on_cpu else 1
+        chunk = max(1, blocks * backend.block_size // problem.elements)
+        steps = min(_FIRST_STEPS * 2 ** max(0, self._iteration - 1), _MOST_STEPS)
+        self._iteration += 1
+        active, brackets, parts = flags.nonzero()[0], np.zeros((3, size)), []
         for start in range(0, len(active), chunk):
             chosen = backend.from_host(active[start : start + chunk])
             before = {name: backend.take(array, chosen) for name, array in state.items()}
@@ -67,7 +70,7 @@ def _rounds(problem: Problem, monitor: Monitor, state: State) -> Iterator[Bracke
             places = backend.from_host(order)
             fresh = {k: backend.take(v, places) for k, v in join(backend, [state, fresh]).items()}
         state.update(fresh)
-        yield Bracket(*brackets)
+        return Bracket(*brackets)
 
 
 def fetch(problem: Stacked, vectors: Sequence[Array]) -> np.ndarray:

@@ -16,6 +16,7 @@ import numpy as np
 from .._array import Array, Backend
 from .batch import Stacked, fetch
 from .domain import Domain
+from .driver import Progress, drive
 from .stopping import Bracket, Monitor
 
 #: Products are updated by increments. This many roundings cover their drift.
@@ -25,8 +26,6 @@ DRIFT = 32
 _RELAX = 0.7
 # The vectors have about unit length, so their curvature cannot be told from zero below this.
 _LEAST_LIPSCHITZ = 1e-6
-# No curvature exceeds 2n, so a step is accepted within this many doublings.
-_MOST_TRIALS = 80
 # Periods between restarts grow, so that one of them suits the problem's conditioning.
 _FIRST_PERIOD, _PERIOD_GROWTH = 24, 1.12
 
@@ -93,31 +92,44 @@ class Problem(Stacked, Protocol):
 
 
 def solve(problem: Problem, monitor: Monitor, anchor: Array | None = None) -> None:
-    """Iterate until the monitor stops. Each trial waits for the device once."""
-    backend = problem.backend
-    xp = backend.xp
-    anchor = problem.domain.uniform() if anchor is None else anchor
-    iterate = start(problem, anchor)
-    size = anchor.shape[0]
-    fresh, live = backend.full((size, 1), True, xp.bool), backend.full((size,), True, xp.bool)
-    was_active = monitor.active
-    period, next_restart = np.full(size, float(_FIRST_PERIOD)), np.full(size, _FIRST_PERIOD)
-    for _ in range(monitor.max_iter * _MOST_TRIALS):
-        iterate, accepted = trial(problem, iterate, anchor, fresh)
-        fresh = fresh & ~accepted
-        bracket = problem.judge(iterate, live & accepted[:, 0])
-        report = fetch(problem, [*bracket, backend.cast(accepted[:, 0], anchor.dtype)])
-        if monitor.update(Bracket(*report[:3]), report[3] > 0):
-            return
-        if not np.array_equal(was_active, monitor.active):
-            was_active, live = monitor.active, backend.from_host(monitor.active)
-        due = monitor.n_iter >= next_restart
+    drive(Trials(problem, anchor).advance, monitor)
+
+
+class Trials:
+    """The method's state between trials, each of which synchronizes with the device once."""
+
+    def __init__(self, problem: Problem, anchor: Array | None = None) -> None:
+        backend, self._problem = problem.backend, problem
+        self._anchor = problem.domain.uniform() if anchor is None else anchor
+        self._iterate = start(problem, self._anchor)
+        size = self._anchor.shape[0]
+        self._fresh = backend.full((size, 1), True, backend.xp.bool)
+        self._active, self._live = np.ones(size, bool), backend.full((size,), True, backend.xp.bool)
+        self._steps, self._next_restart = np.zeros(size), np.full(size, float(_FIRST_PERIOD))
+        self._period = self._next_restart.copy()
+
+    def advance(self, active: np.ndarray) -> Progress:
+        problem, backend = self._problem, self._problem.backend
+        if not np.array_equal(self._active, active):
+            self._active, self._live = active.copy(), backend.from_host(active.copy())
+        due = self._steps >= self._next_restart
         if problem.restarts and due.any():
-            period = np.where(due, period * _PERIOD_GROWTH, period)
-            next_restart = np.where(due, monitor.n_iter + period, next_restart)
-            restarting = backend.from_host(due[:, None])
-            problem.restart(iterate, restarting)
-            anchor, fresh = xp.where(restarting, iterate.weights, anchor), fresh | restarting
+            self._restart(due)
+        self._iterate, accepted = trial(problem, self._iterate, self._anchor, self._fresh)
+        self._fresh = self._fresh & ~accepted
+        bracket = problem.judge(self._iterate, self._live & accepted[:, 0])
+        report = fetch(problem, [*bracket, backend.cast(accepted[:, 0], self._anchor.dtype)])
+        self._steps += active & (report[3] > 0)
+        return Progress(report[0], report[1], report[2], report[3].astype(np.int64))
+
+    def _restart(self, due: np.ndarray) -> None:
+        backend = self._problem.backend
+        self._period = np.where(due, self._period * _PERIOD_GROWTH, self._period)
+        self._next_restart = np.where(due, self._steps + self._period, self._next_restart)
+        restarting = backend.from_host(due[:, None])
+        self._problem.restart(self._iterate, restarting)
+        self._anchor = backend.xp.where(restarting, self._iterate.weights, self._anchor)
+        self._fresh = self._fresh | restarting
 
 
 def start(problem: Problem, anchor: Array) -> Iterate:

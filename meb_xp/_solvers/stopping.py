@@ -1,16 +1,15 @@
 """The options that every problem takes, and the rule that stops every solver."""
 
 import dataclasses
-import inspect
-import warnings
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._array import Array, Backend, DType
 from .._checks import as_integer, as_number, check_choice
-from .._errors import ConvergenceWarning
+from .._errors import ConvergenceWarning, warn
 from .._rounding import subnormal_step
 
 Callback = Callable[[int, Any, Any], object]
@@ -19,8 +18,10 @@ METHODS = ("auto", "excessive-gap")
 
 # A working set converges in tens of rounds, and excessive gap in thousands of steps at worst.
 _MAX_ITER = {"auto": 1_000, "excessive-gap": 50_000}
-# Every working-set round gains in exact arithmetic. This many with no gain are rounding's limit.
-_PATIENCE = 12
+# A solver has stalled when this many iterations narrow the bracket by less than `_LEAST_GAIN` of
+# its width. At that rate, `max_iter` iterations would gain about two digits.
+_PATIENCE = {"auto": 12, "excessive-gap": 5_000}
+_LEAST_GAIN = 0.05
 
 
 class Bracket(NamedTuple):
@@ -59,7 +60,8 @@ class Monitor:
 
     Its arrays are flat, with one entry a problem. The quantity that the caller sees is `scale`
     times the one bracketed, and `rtol` replaces the dtype's default. With `needs_sign`, no
-    tolerance is met until the lower bound is positive.
+    tolerance is met until the lower bound is positive. `patience` is for a solver whose
+    iterations are many and cheap.
     """
 
     def __init__(
@@ -72,6 +74,7 @@ class Monitor:
         scale: float = 1.0,
         rtol: float | None = None,
         needs_sign: bool = False,
+        patience: int | None = None,
     ) -> None:
         self.options, self.backend, self.shape, self._scale = options, backend, shape, scale
         default = rtol or (1e-10 if dtype == backend.xp.float64 else 1e-5)
@@ -86,45 +89,56 @@ class Monitor:
         self.converged = np.zeros(size, dtype=bool)
         #: The problems that still need work. A solver reads this between brackets.
         self.active = np.ones(size, dtype=bool)
-        self._last_gain = np.zeros(size, dtype=np.int64)
-        self._least_gap, self._best = self.upper.copy(), self.lower.copy()
+        self._patience = patience or _PATIENCE[options.method]
+        # The best bounds so far, and their gap at the last iteration that gained enough.
+        self._best_lower, self._best_upper = self.lower.copy(), self.upper.copy()
+        self._last_gain, self._last_gap = np.zeros(size, dtype=np.int64), self.upper.copy()
         self._needs_sign, self._interrupted = needs_sign, False
 
-    def follow(self, brackets: Iterable[Bracket]) -> None:
-        """Draw brackets, one an iteration, until every problem has stopped."""
-        for _, bracket in zip(range(self.max_iter), brackets, strict=False):
-            if self.update(bracket):
-                break
+    def settle(self, which: np.ndarray, value: float) -> None:
+        """Finish the problems that need no solver. Those whose `value` is NaN do not converge."""
+        self.lower[which] = self.upper[which] = value
+        self.converged[which], self.active[which] = not math.isnan(value), False
 
-    def update(self, bracket: Bracket, stepped: np.ndarray | None = None) -> bool:
-        """Count an iteration for the problems that `stepped`, and say whether all is done."""
-        stepped = self.active if stepped is None else stepped & self.active
-        self.n_iter += stepped
-        gap = bracket.upper - bracket.lower
-        gained = (gap < self._least_gap) | (bracket.lower > self._best)
-        np.copyto(self._last_gain, self.n_iter, where=gained)
-        self._least_gap = np.minimum(gap, self._least_gap)
-        self._best = np.maximum(bracket.lower, self._best)
+    def update(self, bracket: Bracket, iterations: Any = 1) -> bool:
+        """Count the `iterations` that each active problem took, and say whether all is done."""
+        iterations = self.active * iterations
+        stepped = iterations > 0
+        self.n_iter += iterations
         np.copyto(self.lower, bracket.lower, where=stepped)
         np.copyto(self.upper, bracket.upper, where=stepped)
-        closed = self.upper - self.lower <= np.maximum(self._tolerance(), bracket.slack)
+        self._note_gain()
+        closed = self.upper - self.lower <= np.maximum(self.tolerance(self.lower), bracket.slack)
         self.converged |= closed & stepped
         self.active = self.active & ~self.converged & (self.n_iter < self.max_iter)
-        if not self.options.first_order:
-            self.active &= self.n_iter - self._last_gain < _PATIENCE
+        # A first-order method slows as it goes, so it gets as long again as it has taken.
+        patience = np.maximum(self._patience, self._last_gain * self.options.first_order)
+        self.active &= self.n_iter - self._last_gain < patience
         if self.options.callback is not None and stepped.any():
             bounds = self._show(self.lower), self._show(self.upper)
             self._interrupted = bool(self.options.callback(int(self.n_iter.max()), *bounds))
         return self._interrupted or not self.active.any()
 
-    def conclude(self, bracket: Bracket) -> None:
-        """Replace the last bracket by that of the answer as rounded for the result."""
-        self.lower[:], self.upper[:] = bracket.lower, bracket.upper
-        self.converged &= self.upper - self.lower <= self._tolerance() + bracket.slack
+    def _note_gain(self) -> None:
+        # With no finite upper bound yet, only the lower one can show a gain.
+        rose = (self._best_upper == np.inf) & (self.lower > self._best_lower * (1 + _LEAST_GAIN))
+        self._best_lower = np.maximum(self._best_lower, self.lower)
+        self._best_upper = np.minimum(self._best_upper, self.upper)
+        gap = self._best_upper - self._best_lower
+        gained = rose | (gap < (1 - _LEAST_GAIN) * self._last_gap)
+        np.copyto(self._last_gain, self.n_iter, where=gained)
+        np.copyto(self._last_gap, gap, where=gained)
 
-    def _tolerance(self) -> np.ndarray:
-        tolerance = self._atol + self.rtol * self.lower
-        return tolerance * (self.lower > 0) if self._needs_sign else tolerance
+    def conclude(self, bracket: Bracket, which: np.ndarray | slice = slice(None)) -> None:
+        """Replace the last bracket by that of the answer as rounded for the result."""
+        self.lower[which], self.upper[which] = bracket.lower, bracket.upper
+        limit = self.tolerance(self.lower[which]) + bracket.slack
+        self.converged[which] &= (self.upper - self.lower)[which] <= limit
+
+    def tolerance(self, lower: np.ndarray) -> np.ndarray:
+        """The gap that is allowed above these lower bounds."""
+        tolerance = self._atol + self.rtol * lower
+        return tolerance * (lower > 0) if self._needs_sign else tolerance
 
     def _show(self, values: np.ndarray) -> Any:
         values = self._scale * values
@@ -133,36 +147,30 @@ class Monitor:
     def finish(self, quantity: str) -> tuple[Array | bool, Array | int]:
         """`converged` and `n_iter` for the result, with one warning if any problem fell short."""
         if (complaint := self.complaint(quantity)) is not None:
-            warnings.warn(complaint, ConvergenceWarning, stacklevel=_caller_depth())
+            warn(complaint, ConvergenceWarning)
         if not self.shape:
             return bool(self.converged[0]), int(self.n_iter[0])
         converged, n_iter = self.converged.reshape(self.shape), self.n_iter.reshape(self.shape)
-        return self.backend.from_host(converged), self.backend.from_host(n_iter)
+        n_iter = self.backend.from_host(n_iter, self.backend.index_dtype)
+        return self.backend.from_host(converged), n_iter
 
     def complaint(self, quantity: str) -> str | None:
         """What to warn of, if a problem fell short without the callback asking for that."""
-        if self._interrupted or self.converged.all():
+        short = ~self.converged & (self.n_iter > 0)
+        if self._interrupted or not short.any():
             return None
-        worst = int(np.argmax(np.where(self.converged, -np.inf, self.upper - self.lower)))
+        worst = int(np.argmax(np.where(short, self.upper - self.lower, -np.inf)))
         lower, upper = self._scale * self.lower[worst], self._scale * self.upper[worst]
         if self.n_iter[worst] >= self.max_iter:
             cause, remedy = f"reached max_iter={self.max_iter}", "Raise max_iter or rtol"
             remedy += ', or use method="auto"' if self.options.first_order else ""
         else:
-            cause, remedy = "stalled at the limit of rounding", "Raise rtol, or rescale the columns"
+            cause, remedy = "stalled", "Raise rtol, or rescale the columns"
+            remedy += ', or use method="auto"' if self.options.first_order else ""
         which = "The solver"
         if self.shape:
-            which = f"{np.count_nonzero(~self.converged)} of {len(self.converged)} problems"
+            which = f"{np.count_nonzero(short)} of {len(self.converged)} problems"
         return (
             f"{which} {cause} with a gap of {upper - lower:.3g}: the best {quantity} lies between "
             f"{lower:.10g} and {upper:.10g}. The result is feasible. {remedy}."
         )
-
-
-def _caller_depth() -> int:
-    """The `stacklevel`, for our caller, of the first frame outside this package."""
-    depth = 0
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("meb_xp."):
-        depth, frame = depth + 1, frame.f_back
-    return depth

@@ -4,12 +4,13 @@ Few points bear weight. A round scans all points for the worst, adds them to tho
 weight, and solves that small set exactly. Each scan certifies the answer before it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._points.source import Scan
+from .driver import drive
 from .stopping import Bracket, Monitor
 from .subproblem import is_crowded
 
@@ -59,16 +60,19 @@ class Problem(Protocol):
         """Solve the subproblem on the support and the worst points of the last scan."""
 
 
+class Rounds:
+    """A problem's iterations, for the driver."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._started = problem, False
+
+    def advance(self, active: np.ndarray) -> Bracket:
+        if self._started:
+            self._problem.improve()
+        self._started = True
+        return self._problem.examine()
+
+
 def solve(problems: Sequence[Problem], monitor: Monitor) -> None:
-    """Solve independent problems side by side, each for as long as it needs."""
-    monitor.follow(_rounds(problems, monitor))
-
-
-def _rounds(problems: Sequence[Problem], monitor: Monitor) -> Iterator[Bracket]:
-    brackets = np.zeros((len(problems), 3))
-    for iteration in range(monitor.max_iter):
-        for index in monitor.active.nonzero()[0].tolist():
-            if iteration:
-                problems[index].improve()
-            brackets[index] = problems[index].examine()
-        yield Bracket(*brackets.T)
+    (problem,) = problems
+    drive(Rounds(problem).advance, monitor)

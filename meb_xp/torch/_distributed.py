@@ -47,6 +47,7 @@ class _RankPoints:
     def __init__(self, shard: Shard, group: Any, size: int, dimension: int, dtype: Any) -> None:
         self._shard, self._group = shard, group
         self.size, self.dimension, self.dtype = size, dimension, dtype
+        self.counted = size
 
     def appetite(self, support: int) -> int:
         return remote_appetite(support)

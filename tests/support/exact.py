@@ -11,7 +11,9 @@ _DIGITS = decimal.Context(prec=60, Emin=-9999, Emax=9999)
 
 
 def rational(array):
-    return np.vectorize(Fraction, otypes=[object])(to_host(array).astype(np.float64))
+    array = to_host(array)
+    exact = array.astype(object if array.dtype.kind in "iu" else np.float64)
+    return np.vectorize(Fraction, otypes=[object])(exact)
 
 
 def root(square):
@@ -54,6 +56,8 @@ def _circumball(boundary):
 
 def near_boundary(points, center, radius):
     """The rows that float64 cannot show to be well inside, to keep exact work small."""
+    if points.dtype.kind in "iu" and np.abs(points.astype(float)).max(initial=0) >= 2**53:
+        return np.ones(len(points), dtype=bool)
     scale = max(float(radius), 1e-300)
     with np.errstate(all="ignore"):
         distances = np.linalg.norm((points.astype(float) - center.astype(float)) / scale, axis=1)

@@ -32,14 +32,21 @@ def lower_bound(
     scatter = scatter * (1 + 2 * moments.error)
     root = xp.sqrt(backend.positive_part(spread - scatter)) * xp.sqrt(spread + scatter)
     gain = root * (1 - moments.error) - shortfall * (1 + moments.error)
-    return xp.where(gain == 0, largest, (largest + gain) * (1 - 2 * backend.eps(wide)))
+    return xp.where(
+        (gain == 0) & measure.is_exact(backend, largest),
+        largest,
+        (largest + gain) * (1 - 2 * backend.eps(wide)),
+    )
 
 
-def rounding_floor(backend: Backend, moments: measure.Moments, dtype: DType) -> float:
-    """The relative gap that the bounds' rounding and the solver's noise may leave."""
+def slack(
+    backend: Backend, moments: measure.Moments, lower: Array, moved: Array, dtype: DType
+) -> Array:
+    """The gap that rounding may leave, if it has `moved` the center by so much."""
     wide = moments.square.dtype
     noise = noise_roundings(backend, wide)
-    return 4 * moments.error + 16 * noise * backend.eps(wide) + 2 * backend.eps(dtype)
+    floor = 4 * moments.error + 16 * noise * backend.eps(wide) + 2 * backend.eps(dtype)
+    return moved + floor * (lower + moved)
 
 
 def growth(backend: Backend, weights: Array, variance: Array, shortfalls: Array) -> Array:

@@ -1,24 +1,24 @@
 """The public function."""
 
-import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
-from ..._array import Array, backend_of
-from ..._checks import as_mask, as_points, as_radii
-from ..._points.opening import open_foreign, open_hull
-from ..._points.stack import Stack
+from ..._array import Array, untraced
 from ..._solvers.stopping import Callback, Options
-from .gradient import ball_pullback, check_center_derivative
+from ..sets import open_sets
+from . import gradient
 from .result import Ball
-from .solve import solve_source, solve_stack
+from .solve import solve
 
 
+@untraced
 def enclosing_ball(
     points: Any,
     *,
     radii: Any = None,
     mask: Any = None,
+    labels: Any = None,
+    n_labels: int | None = None,
+    nan_policy: str = "raise",
     method: str = "auto",
     rtol: float | None = None,
     atol: float = 0.0,
@@ -33,13 +33,22 @@ def enclosing_ball(
 
     Parameters
     ----------
-    points : array (..., n, d)
-        A NumPy, PyTorch or CuPy array, a list or a data frame. Leading axes are a batch. One
-        problem may also be a memory map, a SciPy sparse matrix or a Dask array.
+    points : array (..., n, d), or a list of arrays (nᵢ, d)
+        A NumPy, PyTorch or CuPy array, a list or a data frame. Leading axes are a batch, and so
+        is a list of sets of any sizes or a nested tensor. One set may also be a memory map, a
+        SciPy sparse matrix or a Dask array.
     radii : array (..., n), optional
         Enclose balls of these radii around the points.
     mask : bool array (..., n), optional
         True where a point counts. The other rows may hold anything.
+    labels : integer array (n,), optional
+        Find a ball for each label: result k is that of the rows with label k. A negative label
+        leaves its row out. A label with no row gets a center of zeros and a radius of 0.
+    n_labels : int, optional
+        The number of results, by default the largest label plus 1.
+    nan_policy : {"raise", "propagate", "omit"}
+        What NaN or inf in a row does: raise an error, make that set's ball and gradient NaN, or
+        leave the row out.
     method : {"auto", "excessive-gap"}
         The working-set solver, or Algorithm 1 of Saha, Vishwanathan and Zhang on all points.
     rtol, atol : float
@@ -65,33 +74,26 @@ def enclosing_ball(
     (array([3., 4.]), array([0, 1]))
     >>> bool(ball.lower_bound <= 5 <= ball.radius <= 5 + 1e-12)
     True
+    >>> enclosing_ball([[0], [2], [10], [16]], labels=[0, 0, 1, 1]).center
+    array([[ 1.],
+           [13.]])
     """
     options = Options(method, rtol, atol, max_iter, callback)
-    source = open_foreign(points, radii=radii, mask=mask, first_order=options.first_order)
-    if source is not None:
-        with source.backend.guard():
-            return solve_source(source, options, init)
+    sets = open_sets(
+        points,
+        mask=mask,
+        radii=radii,
+        labels=labels,
+        n_labels=n_labels,
+        nan_policy=nan_policy,
+        first_order=options.first_order,
+    )
+    with sets.backend.guard():
+        ball = solve(sets, options, init)
 
-    array = as_points(points)
-    backend = backend_of(array)
-    with backend.precise():
-        shape = tuple(array.shape[:-1])
-        mask = None if mask is None else as_mask(mask, backend, shape)
-        radii = None if radii is None else as_radii(radii, backend, shape, mask)
-    with backend.guard():
-        fixed, fixed_radii = backend.detach(array), None if radii is None else backend.detach(radii)
-        if array.ndim == 2 and not options.first_order:
-            source = open_hull(fixed, mask=mask, radii=fixed_radii)
-            ball = solve_source(source, options, init)
-        else:
-            ball = solve_stack(Stack(fixed, mask=mask, radii=fixed_radii), options, init)
-    if not backend.tracks(array, radii):
-        return ball
-
-    def pullback(inputs: Sequence[Array], cotangents: Sequence[Array]) -> Sequence[Array | None]:
+    def pull(points: Array, weights: Array, *cotangents: Array | None) -> tuple[Array, Array]:
         if cotangents[0] is not None:
-            check_center_derivative(method)
-        return ball_pullback(inputs[0], inputs[1], ball.weights, cotangents[0], cotangents[1])
+            gradient.check_center_derivative(method)
+        return gradient.pull(points, weights, *cotangents)
 
-    center, radius = backend.attach((ball.center, ball.radius), (array, radii), pullback)
-    return dataclasses.replace(ball, center=center, radius=radius)
+    return sets.attach(ball, ("center", "radius"), pull)

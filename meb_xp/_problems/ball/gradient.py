@@ -8,10 +8,12 @@ On the support, with yᵢ = xᵢ − c and ρᵢ = R − rᵢ, the conditions ar
 With c̄ = 0 the solution is a = R̄u/(ρ·u), which needs no solve.
 """
 
-from ..._array import Array, Backend
+import math
+
+from ..._array import Array, Backend, backend_of
 from ..._points import measure
 from ..._points.stack import Stack
-from ..weights import scatter_rows
+from ..._weights import scatter_rows
 
 # Roundings added to the diagonal. Where the support is affinely dependent the center has no
 # derivative, and this picks a finite one. One refinement removes its effect elsewhere.
@@ -33,10 +35,19 @@ def ball_pullback(
     radius_cotangent: Array | None,
 ) -> tuple[Array, Array | None]:
     """The gradients in `points` and `radii`, given a ball's dense `weights`."""
-    stack = Stack(points, radii=radii)
-    backend, xp = stack.backend, stack.backend.xp
-    if stack.count == 0:
+    if math.prod(points.shape) == 0:
+        xp = backend_of(points).xp
         return xp.zeros_like(points), None if radii is None else xp.zeros_like(radii)
+    moved, grown = pull(points, weights, center_cotangent, radius_cotangent)
+    return moved, None if radii is None else grown
+
+
+def pull(
+    points: Array, weights: Array, center_cotangent: Array | None, radius_cotangent: Array | None
+) -> tuple[Array, Array]:
+    """The gradients in the points (..., n, d) and in their radii, given dense `weights`."""
+    stack = Stack(points)
+    backend, xp = stack.backend, stack.backend.xp
     weights = stack.flatten(weights)
     slots = backend.top_k(weights, int(xp.max(xp.count_nonzero(weights, axis=1))))
     weights = measure.normalised(
@@ -59,18 +70,16 @@ def ball_pullback(
 
     shares, moves = xp.zeros_like(weights), xp.zeros_like(spokes)
     if center_cotangent is not None:
-        pull = cotangent(center_cotangent)
-        shares = _center_shares(backend, spokes, lengths, used, pull)
-        moves = weights[..., None] * (pull - backend.combine(shares, spokes))[:, None, :]
+        pulled = cotangent(center_cotangent)
+        shares = _center_shares(backend, spokes, lengths, used, pulled)
+        moves = weights[..., None] * (pulled - backend.combine(shares, spokes))[:, None, :]
     if radius_cotangent is not None:
         rate = cotangent(radius_cotangent) / backend.dots(weights, lengths)
         shares = shares + rate[:, None] * weights
     moves = backend.cast(moves + shares[..., None] * spokes, stack.dtype)
     gradient = xp.reshape(scatter_rows(slots, moves, stack.size), points.shape)
-    if radii is None:
-        return gradient, None
-    grown = backend.cast(shares * lengths, backend.float_dtype(radii.dtype))
-    return gradient, xp.reshape(backend.scatter(slots, grown, stack.size), radii.shape)
+    grown = backend.scatter(slots, shares * lengths, stack.size)
+    return gradient, xp.reshape(grown, points.shape[:-1])
 
 
 def _center_shares(

@@ -12,11 +12,30 @@ from ..._rounding import host_norm, round_down, round_up
 from ..._solvers import dense
 from ..._solvers.stopping import Bracket
 from ..._solvers.subproblem import EPS, Solution, Subproblem, one_group
-from ..._solvers.working_set import WorkingSet
+from ..._solvers.working_set import Rounds, WorkingSet
+from ..._weights import Weights
+from ..runs import Answer
 from . import certificate
+from .result import Fields
 
 # Newton's method on the radius of a ball of balls takes about five steps.
 _NEWTON_STEPS = 30
+
+
+class SingleBall(Rounds):
+    """The run for one set. The arguments are those of `BallSearch`."""
+
+    def __init__(
+        self, source: Source, start: np.ndarray | None = None, known: Sequence[np.ndarray] = ()
+    ) -> None:
+        self.search = BallSearch(source, start, known)
+        super().__init__(self.search)
+
+    def answer(self) -> Answer:
+        search = self.search
+        indices, weights = search.proof.sorted()
+        fields = Fields(search.center[None], np.array([search.upper]), np.array([search.lower]))
+        return Answer(fields, Weights(indices[None], weights[None], search.source.size))
 
 
 class BallSearch:
@@ -76,7 +95,7 @@ class BallSearch:
                 self.center, self.upper = center, upper
             if self.upper == math.inf:
                 raise too_far_apart()
-        slack = self._rounding + certificate.rounding_floor(HOST, moments, self.dtype) * lower
+        slack = certificate.slack(HOST, moments, lower, self._rounding, self.dtype)
         if lower >= self.lower or self.upper - lower <= slack:
             self.lower, self.proof = lower, support._replace(weights=weights)
         return Bracket(self.lower, self.upper, slack)

@@ -6,12 +6,48 @@ from ..._array import Array, Backend
 from ..._points import measure
 from ..._points.stack import Chunk, Stack
 from ..._rounding import round_down, round_up
-from ..._solvers import batch_pivoting
+from ..._solvers import batch, batch_pivoting
 from ..._solvers.batch import State, choose
 from ..._solvers.domain import Domain
-from ..._solvers.excessive_gap import DRIFT, Iterate, Operator, Point, RowOperator
+from ..._solvers.excessive_gap import DRIFT, Iterate, Operator, Point, RowOperator, Trials
 from ..._solvers.stopping import Bracket
+from ..._weights import Weights
+from ..runs import Answer
 from . import certificate
+from .result import Fields
+
+
+class StackedBalls(batch.Rounds):
+    """The run for a stack. `start` is dense weights (B, n) to begin from."""
+
+    def __init__(self, stack: Stack, start: Array | None) -> None:
+        backend, support, self._size = stack.backend, None, stack.size
+        if start is not None:
+            width = int(backend.xp.max(backend.xp.count_nonzero(start, axis=1)))
+            slots = backend.top_k(start, max(1, min(width, stack.dimension + 1)))
+            support = {"slots": slots, "weights": backend.gather(start, slots)}
+        super().__init__(BallBatch(stack, support))
+
+    def answer(self) -> Answer:
+        return _answer(self.state, self._size)
+
+
+class SmoothBalls(Trials):
+    """The run of excessive gap for a stack."""
+
+    def __init__(self, stack: Stack, start: Array | None) -> None:
+        problem = self._ball = SmoothBall(stack)
+        super().__init__(problem, None if start is None else problem.domain.project(start))
+
+    def answer(self) -> Answer:
+        state = self._ball.certify()
+        bracket = Bracket(*batch.fetch(self._ball, [state[name] for name in Bracket._fields]))
+        return _answer(state, self._ball.stack.size)._replace(bracket=bracket)
+
+
+def _answer(state: State, size: int) -> Answer:
+    fields = Fields(state["center"], state["upper"], state["lower"])
+    return Answer(fields, Weights(state.get("slots"), state["weights"], size))
 
 
 def _certify(stack: Stack, chunk: Chunk, origin: Array, shift: Array, support: State) -> State:
@@ -31,7 +67,7 @@ def _certify(stack: Stack, chunk: Chunk, origin: Array, shift: Array, support: S
         "center": center,
         "lower": backend.cast(round_down(backend, bound, stack.dtype), backend.wide),
         "upper": backend.cast(round_up(backend, reach, stack.dtype), backend.wide),
-        "slack": rounding + certificate.rounding_floor(backend, moments, stack.dtype) * bound,
+        "slack": certificate.slack(backend, moments, bound, rounding, stack.dtype),
     }
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import numbers
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -37,6 +38,16 @@ class CuPyBackend(Backend):
     def from_host(self, values: Any, dtype: DType = None) -> Array:
         with self.device:
             return cupy.asarray(values, dtype=dtype)
+
+    def move(self, array: Array, device: Any) -> Array:
+        if isinstance(device, str) and device == "cpu":
+            return self.to_host(array)
+        if not isinstance(device, cupy.cuda.Device | numbers.Integral):
+            raise ValueError(
+                f'device must be a cupy.cuda.Device, its number or "cpu"; got {device!r:.40}'
+            )
+        with cupy.cuda.Device(int(device)):
+            return cupy.asarray(array)
 
     def is_kind(self, dtype: DType, kind: str | tuple[str, ...]) -> bool:
         if _is_bfloat16(dtype):

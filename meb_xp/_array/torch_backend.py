@@ -14,6 +14,8 @@ from .numpy_backend import HOST
 
 # bfloat16, which oneDNN may use for float32 products, keeps 7 bits of a factor.
 _BFLOAT16_EPS = 2.0**-7
+# NumPy has no bfloat16, and the compiled kernels know it by this name.
+_BFLOAT16_BITS = np.dtype([("bfloat16", "u2")])
 # The devices whose `solve_ex` synchronizes for each matrix, and the release that ends it.
 _SERIAL_SOLVE_BEFORE = {"mps": "2.14"}
 
@@ -63,6 +65,14 @@ class TorchBackend(Backend):
         # Convert before the upload: the device may have no float64.
         host = torch.from_numpy(np.require(values, requirements=["C", "W"]))
         return host.to(dtype=dtype).to(self.device)
+
+    def move(self, array: Array, device: Any) -> Array:
+        return array.to(device=device)
+
+    def host_view(self, array: Array) -> np.ndarray | None:
+        if self.on_cpu and array.dtype == torch.bfloat16:
+            return self.to_host(array.detach().view(torch.int16)).view(_BFLOAT16_BITS)
+        return super().host_view(array)
 
     def cast(self, array: Array, dtype: DType) -> Array:
         return array.to(dtype)

@@ -10,15 +10,53 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
+
 from .import_watch import when_imported
 
 _Arguments = ParamSpec("_Arguments")
 _Answer = TypeVar("_Answer")
 
+_NUMPY_KEY = "numpy array"
+
 
 def allow_in_torch_load(cls: type) -> None:
     """Let `torch.load` rebuild `cls` under `weights_only=True`. It must hold plain data only."""
     when_imported("torch.serialization", lambda module: module.add_safe_globals([cls]))
+
+
+def without_numpy(state: Any) -> Any:
+    """`state` with each NumPy array or scalar in it spelled out in text and numbers.
+
+    `torch.load` refuses NumPy's objects. To allow them would weaken every load in the process.
+    """
+    if isinstance(state, np.ndarray | np.generic):
+        array = np.asarray(state)
+        if array.dtype.hasobject:
+            dtype, entries = "O", without_numpy(array.ravel().tolist())
+        else:
+            dtype, entries = array.dtype.str, array.tobytes().decode("latin-1")
+        shape = None if isinstance(state, np.generic) else array.shape
+        return {_NUMPY_KEY: (dtype, shape, entries)}
+    return _map_items(without_numpy, state)
+
+
+def with_numpy(state: Any) -> Any:
+    """The inverse of `without_numpy`. Any other state stays as it is."""
+    if type(state) is not dict or state.keys() != {_NUMPY_KEY}:
+        return _map_items(with_numpy, state)
+    dtype, shape, entries = state[_NUMPY_KEY]
+    if dtype == "O":
+        array = np.fromiter(with_numpy(entries), object)
+    else:
+        array = np.frombuffer(bytearray(entries, "latin-1"), dtype)
+    return array[0] if shape is None else array.reshape(shape)
+
+
+def _map_items(change: Callable[[Any], Any], value: Any) -> Any:
+    if type(value) is dict:
+        return {key: change(item) for key, item in value.items()}
+    return type(value)(map(change, value)) if type(value) in (tuple, list) else value
 
 
 def untraced(function: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:

@@ -1,15 +1,18 @@
 """The ball as a function and as a module."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from .._array import backend_of
-from .._checks import as_flags, as_points, per_point
+from .._array.torch_hooks import allow_in_torch_load
+from .._checks import as_integer, check_choice
+from .._problems.sets import NAN_POLICIES
 from .._solvers.stopping import Options
+from ._ball_operator import SolveBall
 from ._distributed import ball_of_union
-from ._operators import Solve, as_floats, result_dtype
+from ._operands import Operands, call_on_sets
 
 
 class CenterRadius(NamedTuple):
@@ -20,13 +23,17 @@ class CenterRadius(NamedTuple):
 
 
 CenterRadius.__module__ = "meb_xp.torch"
+allow_in_torch_load(CenterRadius)
 
 
 def enclosing_ball(
-    points: Tensor,
+    points: Tensor | Sequence[Tensor],
     *,
-    radii: Tensor | float | None = None,
-    mask: Tensor | None = None,
+    radii: Tensor | Sequence[Tensor] | float | None = None,
+    mask: Tensor | Sequence[Tensor] | None = None,
+    labels: Tensor | None = None,
+    n_labels: int | None = None,
+    nan_policy: str = "raise",
     method: str = "auto",
     rtol: float | None = None,
     atol: float = 0.0,
@@ -37,8 +44,12 @@ def enclosing_ball(
 
     Parameters
     ----------
-    points, radii, mask, method, rtol, atol, max_iter
+    points : Tensor (..., n, d), a list of tensors (nᵢ, d), or a nested tensor
+    radii, mask, labels, nan_policy, method, rtol, atol, max_iter
         As for `meb_xp.enclosing_ball`, which also returns the lower bound.
+    n_labels : int, optional
+        The number of balls. It is required under `torch.compile` and `torch.export`, and when
+        `torch.vmap` maps over `labels`.
     group : torch.distributed.ProcessGroup, optional
         Every rank of the group calls this with its own shard (n, d), which may be empty, and gets
         the same ball of the union. `torch.distributed.group.WORLD` is all ranks. Backward needs no
@@ -54,22 +65,24 @@ def enclosing_ball(
     >>> points = torch.tensor([[0.0, 0.0], [2.0, 0.0], [1.0, 0.5]])
     >>> torch.func.grad(lambda x: enclosing_ball(x).radius)(points)[:, 0]
     tensor([-0.5000,  0.5000,  0.0000])
+    >>> enclosing_ball(points, labels=torch.tensor([2, 2, 0])).center[:, 0]
+    tensor([1., 0., 1.])
     """
+    settings = method, rtol, atol, max_iter
     if group is not None:
-        return CenterRadius(
-            *ball_of_union(points, radii, mask, (method, rtol, atol, max_iter), group)
-        )
-    points = as_floats(points, "points")
+        if labels is not None or n_labels is not None or nan_policy != "raise":
+            raise ValueError("group finds one ball, and takes no labels, n_labels or nan_policy")
+        return CenterRadius(*ball_of_union(points, radii, mask, settings, group))
     if not torch.compiler.is_compiling():  # The operator checks again when it runs.
-        Options(method, rtol, atol, max_iter, None)
-        backend, shape = backend_of(as_points(points)), tuple(points.shape[:-1])
-        radii = None if radii is None else per_point(radii, "radii", backend, shape)
-        mask = None if mask is None else as_flags(mask, backend, shape)
-    elif isinstance(radii, float | int):
-        radii = torch.full((), radii, dtype=result_dtype(points), device=points.device)
-    radii = radii.expand(points.shape[:-1]) if isinstance(radii, Tensor) else radii
-    mask = None if mask is None else mask.expand(points.shape[:-1])
-    center, radius, _ = Solve.apply(points, radii, mask, method, rtol, atol, max_iter)
+        Options(*settings, None)
+        check_choice(nan_policy, "nan_policy", NAN_POLICIES)
+
+    def solve(sets: Operands) -> tuple[Tensor, ...]:
+        return SolveBall.apply(
+            sets.points, sets.radii, sets.mask, *settings, sets.labels, sets.n_labels, nan_policy
+        )
+
+    center, radius, _ = call_on_sets(solve, points, radii, mask, labels, n_labels)
     return CenterRadius(center, radius)
 
 
@@ -85,10 +98,15 @@ class EnclosingBall(torch.nn.Module):
     """
 
     __module__ = "meb_xp.torch"
+    # For modules that were stored before these options existed.
+    n_labels: int | None = None
+    nan_policy = "raise"
 
     def __init__(
         self,
         *,
+        n_labels: int | None = None,
+        nan_policy: str = "raise",
         method: str = "auto",
         rtol: float | None = None,
         atol: float = 0.0,
@@ -97,16 +115,27 @@ class EnclosingBall(torch.nn.Module):
     ) -> None:
         super().__init__()
         Options(method, rtol, atol, max_iter, None)
+        check_choice(nan_policy, "nan_policy", NAN_POLICIES)
+        self.n_labels = None if n_labels is None else as_integer(n_labels, "n_labels", at_least=0)
+        self.nan_policy = nan_policy
         self.method, self.rtol, self.atol, self.max_iter = method, rtol, atol, max_iter
         self.group = group
 
     def forward(
-        self, points: Tensor, mask: Tensor | None = None, radii: Tensor | None = None
+        self,
+        points: Tensor | Sequence[Tensor],
+        mask: Tensor | None = None,
+        radii: Tensor | None = None,
+        *,
+        labels: Tensor | None = None,
     ) -> CenterRadius:
         return enclosing_ball(
             points,
             radii=radii,
             mask=mask,
+            labels=labels,
+            n_labels=None if labels is None else self.n_labels,
+            nan_policy=self.nan_policy,
             method=self.method,
             rtol=self.rtol,
             atol=self.atol,
@@ -115,6 +144,5 @@ class EnclosingBall(torch.nn.Module):
         )
 
     def extra_repr(self) -> str:
-        return (
-            f"method={self.method!r}, rtol={self.rtol}, atol={self.atol}, max_iter={self.max_iter}"
-        )
+        names = "method", "rtol", "atol", "max_iter", "n_labels", "nan_policy"
+        return ", ".join(f"{name}={getattr(self, name)!r}" for name in names)

@@ -24,7 +24,7 @@ from .._problems.ball.gradient import ball_pullback
 from .._problems.ball.single import BallSearch
 from .._solvers import working_set
 from .._solvers.stopping import Monitor, Options
-from ._operators import as_floats, result_dtype
+from ._operators import as_real, result_dtype
 
 
 class _Outcome(NamedTuple):
@@ -110,7 +110,7 @@ def _describe(
             raise ValueError(
                 'method="excessive-gap" needs all points in one place; use "auto" with a group'
             )
-        points = as_floats(points, "points")
+        points = as_real(points, "points")
         if points.ndim != 2:
             raise ValueError(
                 f"points must have shape (n, d) on each rank, got {tuple(points.shape)}"
@@ -145,7 +145,7 @@ def ball_of_union(
     if rank < 0:
         raise ValueError("group does not include this process")
     sizes = _agree(_describe(points, radii, settings), group)
-    options, points = Options(*settings, None), as_floats(points, "points")  # type: ignore[call-arg]
+    options, points = Options(*settings, None), as_real(points, "points")  # type: ignore[call-arg]
     backend, dtype = backend_of(points), result_dtype(points)
     shard = Shard(points.detach(), mask, radii.detach() if isinstance(radii, Tensor) else radii)
     source = _RankPoints(shard, group, sum(sizes), points.shape[1], backend.host_dtype(dtype))

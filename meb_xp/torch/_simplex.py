@@ -8,7 +8,7 @@ from torch import Tensor
 from .. import _projection
 from .._checks import as_number, check_choice
 from .._projection.common import METHODS, as_values
-from ._operators import as_floats, batch_rule, result_dtype
+from ._operators import as_real, batch_rule, result_dtype
 
 
 @torch.library.custom_op("meb_xp::project_simplex", mutates_args=())
@@ -59,7 +59,7 @@ def project_simplex(
     tensor([[0.7500, 0.2500],
             [1.0000, 0.0000]])
     """
-    values = as_floats(values, "values")
+    values = as_real(values, "values")
     if not torch.compiler.is_compiling():
         as_values(values, axis)
         total = as_number(total, "total", at_least=0.0)

@@ -18,6 +18,9 @@ def as_points(
 
     With `lone_points`, a batch of sets of one point is an ordinary thing to ask for.
     """
+    if isinstance(value, list | tuple) and (names := column_names(value)):
+        for index, frame in enumerate(value):
+            check_columns(frame, names, f"{name}[{index}]", f"{name}[0]")
     points = as_array(value, name, like=like)
     shape = tuple(points.shape)
     check_shape(shape, name)

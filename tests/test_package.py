@@ -96,12 +96,14 @@ def test_public_names():
 def test_the_core_imports_no_extra():
     script = (
         "import sys, meb_xp; meb_xp.enclosing_ball([[0], [1]]); meb_xp.kernel_ball([[0], [1]]);"
-        "print(*{name.partition('.')[0] for name in sys.modules})"
+        "print(*sys.modules)"
     )
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert "numpy" in loaded.stdout.split()
+    # It loads every submodule of NumPy, which takes longer than importing NumPy does.
+    assert "array_api_compat.numpy" not in loaded.stdout.split()
     assert not {"torch", "cupy", "scipy", "sklearn", "dask", "matplotlib"} & set(
         loaded.stdout.split()
     )

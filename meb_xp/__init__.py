@@ -1,17 +1,20 @@
 """Certified smallest enclosing balls, and their relatives, on NumPy, CuPy and PyTorch."""
 
 import importlib as _importlib
-from types import ModuleType as _ModuleType
+import typing as _typing
 
-from . import shapes
-from ._compiled import show_config
 from ._errors import ConvergenceWarning, NotSeparableError
-from ._problems.ball import Ball, enclosing_ball
-from ._problems.distance import Distance, polytope_distance
-from ._problems.kernel import KernelBall, kernel_ball
-from ._problems.margin import Margin, max_margin
-from ._problems.polytope import Polytope, enclosing_polytope
-from ._projection import project_box_hyperplane, project_simplex
+from ._import_watch import when_imported as _when_imported
+
+if _typing.TYPE_CHECKING:
+    from . import shapes
+    from ._compiled import show_config
+    from ._problems.ball import Ball, enclosing_ball
+    from ._problems.distance import Distance, polytope_distance
+    from ._problems.kernel import KernelBall, kernel_ball
+    from ._problems.margin import Margin, max_margin
+    from ._problems.polytope import Polytope, enclosing_polytope
+    from ._projection import project_box_hyperplane, project_simplex
 
 __version__ = "0.1.0"
 
@@ -34,9 +37,37 @@ __all__ = [
     "show_config",
 ]
 
+# Each module loads on the first use of one of its names, so a program pays only for what it calls.
+_NAMES = {
+    "._compiled": ("show_config",),
+    "._problems.ball": ("Ball", "enclosing_ball"),
+    "._problems.distance": ("Distance", "polytope_distance"),
+    "._problems.kernel": ("KernelBall", "kernel_ball"),
+    "._problems.margin": ("Margin", "max_margin"),
+    "._problems.polytope": ("Polytope", "enclosing_polytope"),
+    "._projection": ("project_box_hyperplane", "project_simplex"),
+}
 
-def __getattr__(name: str) -> _ModuleType:
-    # These import their extras, so they load on first use.
-    if name in ("plot", "sklearn", "torch"):
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in ("plot", "shapes", "sklearn", "torch"):
         return _importlib.import_module(f".{name}", __name__)
+    for module, names in _NAMES.items():
+        if name in names:
+            value = globals()[name] = getattr(_importlib.import_module(module, __name__), name)
+            return value
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def _load_everything(_: object) -> None:
+    """`torch.load` must know the result classes in advance, and its compiler the functions."""
+    for name in __all__:
+        if name not in globals():
+            __getattr__(name)
+
+
+_when_imported("torch", _load_everything)

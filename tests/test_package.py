@@ -88,7 +88,8 @@ def test_estimators_are_stored_under_public_names(name):
 
 def test_public_names():
     lazy = {"cli", "plot", "sklearn", "torch"}
-    assert {name for name in vars(meb_xp) if not name.startswith("_")} - lazy == set(meb_xp.__all__)
+    assert {name for name in dir(meb_xp) if not name.startswith("_")} - lazy == set(meb_xp.__all__)
+    assert all(hasattr(meb_xp, name) for name in meb_xp.__all__)
     assert issubclass(meb_xp.NotSeparableError, ValueError)
     assert (Path(meb_xp.__file__).parent / "py.typed").exists()
 
@@ -107,6 +108,14 @@ def test_the_core_imports_no_extra():
     assert not {"torch", "cupy", "scipy", "sklearn", "dask", "matplotlib"} & set(
         loaded.stdout.split()
     )
+
+
+def test_importing_loads_no_solver():
+    script = "import sys, meb_xp; print(*(name for name in sys.modules if 'meb_xp.' in name))"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert sorted(loaded.stdout.split()) == ["meb_xp._errors", "meb_xp._import_watch"]
 
 
 def test_only_the_array_layer_names_a_library():

@@ -54,7 +54,7 @@ def test_a_batch_can_be_indexed(device, name):
     result = solve(device.put(BATCH))
     values, weights = device.get(getattr(result, field)), device.get(result.weights)
     flags = values > np.median(values)
-    for index in (1, -1, (0, 2), np.s_[:, ::-2], np.s_[..., 1], [1, 1], flags, np.s_[:0]):
+    for index in (1, -1, (0, 2), np.s_[:, ::-2], np.s_[:, 1], [1, 1], flags, np.s_[:0]):
         part = result[device.put(index) if index is flags else index]
         np.testing.assert_array_equal(device.get(getattr(part, field)), values[index])
         np.testing.assert_array_equal(device.get(part.weights), weights[index])

@@ -12,7 +12,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from .import_watch import when_imported
+from .._import_watch import when_imported
 
 _Arguments = ParamSpec("_Arguments")
 _Answer = TypeVar("_Answer")

@@ -71,7 +71,7 @@ def pull(
     shares, moves = xp.zeros_like(weights), xp.zeros_like(spokes)
     if center_cotangent is not None:
         pulled = cotangent(center_cotangent)
-        shares = _center_shares(backend, spokes, lengths, used, pulled)
+        shares = center_shares(backend, spokes, lengths, used, pulled)
         moves = weights[..., None] * (pulled - backend.combine(shares, spokes))[:, None, :]
     if radius_cotangent is not None:
         rate = cotangent(radius_cotangent) / backend.dots(weights, lengths)
@@ -82,7 +82,7 @@ def pull(
     return gradient, xp.reshape(grown, points.shape[:-1])
 
 
-def _center_shares(
+def center_shares(
     backend: Backend, spokes: Array, lengths: Array, used: Array, pull: Array
 ) -> Array:
     """The solution a for R̄ = 0."""

@@ -59,9 +59,9 @@ class Sets:
     def dimension(self) -> int:
         return self.held.dimension
 
-    def monitor(self, options: Options, **settings: Any) -> Monitor:
+    def monitor(self, options: Options, kind: type[Monitor] = Monitor, **settings: Any) -> Monitor:
         """The call's monitor, for which empty and spoiled sets are finished."""
-        monitor = Monitor(options, self.backend, self.dtype, self.shape, **settings)
+        monitor = kind(options, self.backend, self.dtype, self.shape, **settings)
         if self.sizes is not None:
             monitor.settle(self.sizes == 0, 0.0)
         if self.spoiled is not None:
@@ -173,25 +173,37 @@ class Sets:
     # Gradients
 
     def attach(
-        self, result: _Result, names: Sequence[str], pull: Pull, extra: Sequence[Array] = ()
+        self,
+        result: _Result,
+        names: Sequence[str],
+        pull: Pull,
+        extra: Sequence[Array] = (),
+        *,
+        every_row: bool = False,
     ) -> _Result:
         """`result`, with the fields `names` differentiable by `pull`. Call it outside a guard.
 
-        `extra` are arrays (..., *) of the batch, which `pull` gets after the cotangents.
+        `extra` are arrays (..., *) of the batch, which `pull` gets after the cotangents. With
+        `every_row` it gets the rows without weight too, and the keyword `mask` (B, n) or None.
         """
         if not self.backend.tracks(*self.inputs):
             return result
         weights = Weights(*result._weights)
 
         def pullback(_: Sequence[Array], cotangents: Sequence[Array]) -> Sequence[Array | None]:
-            return self.gradients(pull, weights, [*cotangents, *extra])
+            return self.gradients(pull, weights, [*cotangents, *extra], every_row=every_row)
 
         outputs = [getattr(result, name) for name in names]
         outputs = list(self.backend.attach(outputs, self.inputs, pullback))
         return dataclasses.replace(result, **dict(zip(names, outputs, strict=True)))  # type: ignore[type-var]
 
     def gradients(
-        self, pull: Pull, weights: Weights, per_set: Sequence[Array | None]
+        self,
+        pull: Pull,
+        weights: Weights,
+        per_set: Sequence[Array | None],
+        *,
+        every_row: bool = False,
     ) -> list[Array | None]:
         """The gradient in each of `inputs`, given a result's weights and the arrays for `pull`."""
         held: Any = self.held
@@ -205,12 +217,13 @@ class Sets:
         weights = weights.upload(backend, held.dtype)
         per_set = [None if array is None else flat(array) for array in per_set]
         if isinstance(held, Ragged):
-            found = self._ragged_gradients(held, pull, weights, per_set)
+            found = self._ragged_gradients(held, pull, weights, per_set, every_row)
         elif count == 0:
             found = (np.zeros(0), np.zeros(0))
         else:
-            points = held.points if isinstance(held, Stack) else held.points[None, ...]
-            found = pull(points, flat(weights.dense()), *per_set)
+            stack = held if isinstance(held, Stack) else Stack(held.points, mask=held.mask)
+            keywords = {"mask": stack.mask} if every_row else {}
+            found = pull(stack.points, flat(weights.dense()), *per_set, **keywords)
         return [
             None
             if given is None or gradient is None
@@ -219,7 +232,12 @@ class Sets:
         ]
 
     def _ragged_gradients(
-        self, held: Ragged, pull: Pull, weights: Weights, per_set: Sequence[Array | None]
+        self,
+        held: Ragged,
+        pull: Pull,
+        weights: Weights,
+        per_set: Sequence[Array | None],
+        every_row: bool,
     ) -> tuple[Array, Array]:
         assert self.grouping is not None
         backend, xp, (size, dimension) = held.backend, held.backend.xp, held.points.shape
@@ -227,7 +245,7 @@ class Sets:
         growths = backend.full((size,), 0.0, held.dtype)
         if held.count:
             by_row = self.grouping.by_row(backend, weights)
-            support = held.keeping(by_row > 0)
+            support = held if every_row else held.keeping(by_row > 0)
             for members in support.size_classes():
                 rows, mask = support.rows(members)
                 shares, numbers = (
@@ -238,6 +256,7 @@ class Sets:
                     at(backend, held.points, rows),
                     shares if mask is None else xp.where(mask, shares, 0.0),
                     *(None if array is None else backend.take(array, numbers) for array in per_set),
+                    **({"mask": mask} if every_row else {}),
                 )
                 rows = xp.reshape(rows, (1, -1))
                 moved = backend.cast(xp.reshape(moved, (1, -1, dimension)), held.dtype)

@@ -4,11 +4,12 @@ import dataclasses
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 
 from ._array import Array, allow_in_torch_load, backend_of, is_array, untraced
+from ._array.torch_hooks import with_numpy, without_numpy
 from ._checks import check_columns
 from ._points.lists import is_unequal, split_sets
 from ._weights import Weights, pick
@@ -43,6 +44,15 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         # Cached properties stay out, and so does any graph behind a tensor.
         return self.detach()._fields()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A field that an older format lacks keeps its default, which is an attribute of the class.
+        vars(self).update(with_numpy(state))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        # `torch.save` is what still writes protocol 2, and `torch.load` refuses NumPy's objects.
+        build, arguments, state, *rest = super().__reduce_ex__(protocol)
+        return build, arguments, without_numpy(state) if protocol == 2 else state, *rest
 
     def _fields(self) -> dict[str, Any]:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import balls, kernels, large, paper, projections, report, shapes
+from . import balls, kernels, large, paper, projections, report, sets, shapes
 from .harness import Row, Setting, present_devices
 
 # A suite's docstring is its title.
@@ -13,6 +13,7 @@ SUITES = {
     for suite in (
         balls.targets,
         balls.peers,
+        sets.unequal,
         paper.table,
         paper.accuracy,
         projections.projections,

@@ -3,6 +3,9 @@
 import importlib
 from types import ModuleType
 
+# The packages that are installed under another name than they are imported by.
+_PACKAGES = {"sklearn": "scikit-learn", "python_calamine": "python-calamine"}
+
 
 class InputError(ValueError):
     """A fault in a file or an option. The message names the cause."""
@@ -13,5 +16,6 @@ def require(module: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        top = module.partition(".")[0]
+        package = _PACKAGES.get(top, top)
         raise InputError(f"{purpose} needs {package} ({error}): pip install {package}") from error

@@ -9,6 +9,9 @@ import pandas as pd
 import pytest
 
 from meb_xp.cli._read import Request, read_table
+from meb_xp.cli._read._columns import choose
+from meb_xp.cli._read._delimited.sample import kinds_of
+from meb_xp.cli._read._table import Remarks
 
 POINTS = [[1.5, -2.25, 1200.5], [3.0, 4.0, 980.0], [-0.5, 7.125, 15000.25]]
 BARE = "1.5,-2.25,1200.5\n3,4,980\n-0.5,7.125,15000.25\n"
@@ -306,6 +309,37 @@ def test_column_that_is_empty_in_the_sample_is_still_checked(run, write, long_ta
     rows = ["site,x,y,z"] + [row + "," for row in long_table[1]]
     rows[7776] += "5"
     assert run("ball", write("\n".join(rows))).refused("line 7777, column z", "empty in most rows")
+
+
+@pytest.mark.parametrize("cell", ["word, " * 25_000, "line, 1\n" * 20_000], ids=["line", "lines"])
+def test_very_long_quoted_cell(write, cell):
+    table = read_table(write(f'note,x,y\n"{cell}",0,0\nb,6,8\n'), Request())
+    assert table.points.tolist() == [[0, 0], [6, 8]]
+
+
+def test_header_over_two_lines(write):
+    table = read_table(write('"x\n(m)","y\n(m)"\n0,1\n6,8\n'), Request(columns="y (m)"))
+    assert (table.points.tolist(), table.remarks.notes) == ([[1], [8]], ["header on line 1"])
+
+
+def test_work_on_a_wide_table_is_linear(write):
+    class Names(list):
+        """Counts the names that are looked at."""
+
+        seen = 0
+
+        def __iter__(self):
+            self.seen += len(self)
+            return super().__iter__()
+
+        def __getitem__(self, index):
+            self.seen += len(range(len(self))[index]) if isinstance(index, slice) else 1
+            return super().__getitem__(index)
+
+    names = Names([""] * 2000)
+    kinds = kinds_of(names, [["1"], ["a"]] * 1000)
+    assert choose(names, kinds, Request(), Remarks()).coordinates == list(range(0, 2000, 2))
+    assert names.seen < 20 * len(names)
 
 
 def test_rows_that_grow_shorter_are_all_kept(write):

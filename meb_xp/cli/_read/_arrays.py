@@ -1,23 +1,31 @@
-"""NumPy's .npy and .npz, and named columns from any binary format. Nothing is unpickled."""
+"""Files of whole arrays: NumPy's .npy and .npz, and safetensors. Nothing is unpickled."""
 
 import dataclasses
 import io
 import math
+import re
 import tokenize
 import zipfile
-import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, require
 from .._wording import listing, quote
-from . import _columns
-from ._table import Labels, Remarks, Request, Table
+from ._lines import Watched
+from ._table import Request, Table
+from ._typed import REAL, from_array, labels_of
 
-_REAL = "fiub"
+# The length of the header in eight bytes, of which the last four are zero, and then JSON.
+_SAFETENSORS = re.compile(rb'....\0\0\0\0\{\s*"', re.DOTALL)
+_TENSOR_TYPES = {"BOOL": "?", "BF16": "<u2"} | {
+    f"{kind.upper()}{8 * size}": f"<{kind}{size}"
+    for kind in "fiu"
+    for size in (1, 2, 4, 8)
+    if (kind, size) != ("f", 1)
+}
 
 
 def read_npy(source: Path | bytes, request: Request) -> Table:
@@ -63,39 +71,69 @@ def _inspect(file: IO[bytes], size: int) -> None:
         raise InputError(f"the array is empty (shape {shape})")
 
 
-def read_npz(file: IO[bytes], request: Request) -> Table:
-    try:
-        with zipfile.ZipFile(file) as archive:
-            return _from_archive(archive, request)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"the archive is truncated, damaged or locked: {error}") from None
-
-
-def _from_archive(archive: zipfile.ZipFile, request: Request) -> Table:
+def read_npz(archive: zipfile.ZipFile, request: Request) -> Table:
     members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
-    if not members:
-        raise InputError(
-            "this is a workbook or a zip archive with no arrays; save or unpack the table as CSV"
-        )
 
     def is_matrix(name: str) -> bool:
         with archive.open(members[name]) as file:
             shape, dtype = _header(file)
-        return len(shape) == 2 and dtype.kind in _REAL and name != request.labels
+        return len(shape) == 2 and dtype.kind in REAL
 
     def load(name: str) -> np.ndarray:
-        request.check_size(members[name].file_size)
+        size = members[name].file_size
+        request.check_size(size)
         with archive.open(members[name]) as file:
-            _inspect(file, members[name].file_size)
+            _inspect(file, size)
             file.seek(0)
-            return np.lib.format.read_array(file, allow_pickle=False)
+            watched = io.BufferedReader(Watched(file, size, request.progress))
+            return np.lib.format.read_array(watched, allow_pickle=False)
 
+    return _from_named_arrays(members, is_matrix, load, request)
+
+
+def is_safetensors(data: bytes) -> bool:
+    return bool(_SAFETENSORS.match(data))
+
+
+def read_safetensors(data: bytes, request: Request) -> Table:
+    library = require("safetensors", "safetensors")
+    try:
+        # Raw bytes, because the library's NumPy loader fails on bfloat16.
+        tensors = dict(sorted(library.deserialize(data), key=lambda item: item[0]))
+    except library.SafetensorError as error:
+        raise InputError(f"the safetensors file is truncated or damaged: {error}") from None
+
+    def load(name: str) -> np.ndarray:
+        kind, shape = tensors[name]["dtype"], tuple(tensors[name]["shape"])
+        if kind not in _TENSOR_TYPES:
+            raise InputError(f"array {quote(name)} has dtype {kind}; save it as float16 or wider")
+        if 0 in shape:
+            raise InputError(f"array {quote(name)} is empty (shape {shape})")
+        array = np.frombuffer(tensors[name]["data"], _TENSOR_TYPES[kind]).reshape(shape)
+        # A bfloat16 is the upper half of a float32.
+        return (array.astype(np.uint32) << 16).view(np.float32) if kind == "BF16" else array
+
+    return _from_named_arrays(tensors, lambda name: len(tensors[name]["shape"]) == 2, load, request)
+
+
+def _from_named_arrays(
+    members: Mapping[str, object],
+    is_matrix: Callable[[str], bool],
+    load: Callable[[str], np.ndarray],
+    request: Request,
+) -> Table:
+    if not members:
+        raise InputError("it holds no arrays")
     if request.array is not None:
         fitting = [name for name in members if name == request.array]
+    elif len(members) == 1:
+        fitting = list(members)
     else:
-        fitting = list(members) if len(members) == 1 else list(filter(is_matrix, members))
+        fitting = [name for name in members if name != request.labels and is_matrix(name)]
     if len(fitting) != 1:
-        raise InputError(f"choose one of its arrays with --array: {listing(list(members), 30)}")
+        # Matrices first, since a model has hundreds of other arrays.
+        names = sorted(members, key=lambda name: not is_matrix(name))
+        raise InputError(f"choose one of its arrays with --array: {listing(names, 30)}")
     if isinstance(request.labels, str) and request.labels in members:
         table = from_array(load(fitting[0]), dataclasses.replace(request, labels=None))
         values = load(request.labels)
@@ -110,64 +148,3 @@ def _from_archive(archive: zipfile.ZipFile, request: Request) -> Table:
     if len(members) > 1:
         table.remarks.notes.insert(0, f"array {fitting[0]} of {listing(list(members))}")
     return table
-
-
-def from_array(array: np.ndarray, request: Request, names: Sequence[str] | None = None) -> Table:
-    fields = array.dtype.names
-    if fields is not None and array.ndim == 1:
-        kinds = [_unfit_field(array.dtype[field]) for field in fields]
-        return from_columns(fields, kinds, lambda column: array[fields[column]], request)
-    if array.dtype.kind not in _REAL:
-        raise InputError(f"the array must hold real numbers, but has dtype {array.dtype}")
-    if array.ndim not in (1, 2):
-        raise InputError(f"the array must have one row a point, but has shape {array.shape}")
-    remarks = Remarks()
-    if array.ndim == 1:
-        array = array[:, None]
-        remarks.notes.append("the array has one axis, and is read as points on a line")
-    names = names or [""] * array.shape[1]
-    chosen, label = _columns.choose(names, lambda column: None, request, remarks)
-    if chosen == list(range(chosen[0], chosen[-1] + 1)):
-        points = array[:, chosen[0] : chosen[-1] + 1]  # A view, so a memory map stays one.
-    else:
-        request.check_size(len(array) * len(chosen) * array.itemsize)
-        points = array[:, chosen]
-    shown = _columns.titles(names)
-    labels = None if label is None else labels_of(shown[label], array[:, label])
-    return Table(points, [shown[column] for column in chosen], any(names), remarks, labels)
-
-
-def _unfit_field(dtype: np.dtype) -> str | None:
-    return None if dtype.kind in "fiu" else "text" if dtype.kind in "SU" else str(dtype)
-
-
-def from_columns(
-    names: Sequence[str],
-    unfit: Sequence[str | None],
-    fetch: Callable[[int], np.ndarray],
-    request: Request,
-) -> Table:
-    """Typed columns. `unfit` has, for each, the reason why it is no coordinate by default."""
-    remarks = Remarks()
-    chosen, label = _columns.choose(names, unfit.__getitem__, request, remarks)
-    shown = _columns.titles(names)
-    parts = []
-    for column in chosen:
-        parts.append(fetch(column))
-        request.check_size(len(parts[0]) * len(chosen) * parts[0].itemsize)
-        if parts[-1].dtype.kind not in _REAL or parts[-1].ndim != 1:
-            raise InputError(f"column {shown[column]} does not hold numbers ({unfit[column]})")
-    labels = None if label is None else labels_of(shown[label], fetch(label))
-    return Table(np.stack(parts, axis=1), [shown[c] for c in chosen], True, remarks, labels)
-
-
-def labels_of(column: str, values: np.ndarray) -> Labels:
-    return Labels.of(column, [_spell(value) for value in values.tolist()])
-
-
-def _spell(value: Any) -> str:
-    if isinstance(value, bytes):
-        return value.decode("utf-8", "backslashreplace")
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return "" if value is None or value != value else str(value)

@@ -1,71 +1,152 @@
 """Decide which columns are coordinates, for every format that has columns."""
 
-import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
-
-import numpy as np
 
 from .._errors import InputError
 from .._wording import listing, quote
-from ._table import Remarks, Request, Table, tidy
+from . import _names
+from ._table import Remarks, Request, tidy_name
 
-INDEX = "index"
-
-_INDEX_NAME = re.compile(r"Unnamed: ?\d+(\.\d+)?|__index_level_\d+__")
-_ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|index|idx)|id[\W_].*|nr\.?|no\.|key|row)|.*[a-z]I[dD]")
-_LABEL_NAME = re.compile(r"label|class|target|group|cluster|category", re.IGNORECASE)
-_TIME_NAME = re.compile(r"(.*[\W_])?(date|datetime|timestamp)([\W_].*)?", re.IGNORECASE)
-# Fewer consecutive integers than this are often coordinates.
-_COUNTING_ROWS = 5
-# The same for integers out of order or with gaps, and the share of their range that ids fill.
-_SCATTERED_ROWS, _FILLED = 10, 0.8
-# The years 2000 to 2049, as spreadsheets number their days.
-_SERIAL_DATES = (36526, 54788)
-# Enough rows to judge a column by, without paging in a memory map.
-_JUDGED_ROWS = 1000
+#: What a column may hold. Any other kind is a reason, in words, why it is no coordinate.
+NUMBERS, VECTORS, TEXT, INDEX = "numbers", "vectors", "text", "index"
+UNEVEN_LISTS = "lists of unequal length"
 
 
 class Choice(NamedTuple):
     coordinates: list[int]
     label: int | None
+    #: The other columns that name the rows, if the request asks for them.
+    identifiers: list[int]
+    #: Whether the coordinates are more than a guess that all numbers are.
+    declared: bool
 
 
 def titles(names: Sequence[str]) -> list[str]:
     return [name or str(position + 1) for position, name in enumerate(names)]
 
 
-def is_index(names: Sequence[str], position: int) -> bool:
-    """Whether this is a column that a data frame writes for a level of its row labels."""
-    if not names[position] and not any(names[:position]) and any(names):
-        return True
-    return bool(_INDEX_NAME.fullmatch(names[position]))
-
-
 def choose(
-    names: Sequence[str], unfit: Callable[[int], str | None], request: Request, remarks: Remarks
+    names: Sequence[str],
+    kinds: Sequence[str],
+    request: Request,
+    remarks: Remarks,
+    *,
+    is_scan: bool = False,
 ) -> Choice:
-    """Apply the request. `unfit(position)` says why a column is no coordinate by default."""
-    label = None if request.labels is None else find(names, request.labels)
+    """Apply the request. In a scan, the format says that only three columns are coordinates."""
+    shown, label = titles(names), _find_label(names, kinds, request)
     if request.columns is not None:
-        chosen = _parse(names, request.columns)
+        chosen, declared = parse(names, request.columns), True
         if label in chosen:
-            raise InputError(
-                f"column {titles(names)[label]} holds the labels; leave it out of --columns"
+            raise InputError(f"column {shown[label]} holds the labels; leave it out of --columns")
+    else:
+        others = [position for position in range(len(names)) if position != label]
+        numbers = [position for position in others if kinds[position] == NUMBERS]
+        vectors = [position for position in others if kinds[position] == VECTORS]
+        narrowed = (
+            (_places(names, numbers) if request.geo else [])
+            or _vector(names, numbers, vectors, remarks)
+            or _cloud(names, numbers, is_scan, remarks)
+        )
+        chosen, declared = narrowed or numbers, bool(narrowed)
+        reasons = [
+            shown[position] + ("" if kinds[position] == NUMBERS else f" ({kinds[position]})")
+            for position in sorted(set(others) - set(chosen))
+        ]
+        if not chosen:
+            found = f"; found {listing(reasons)}" if reasons else " besides the labels"
+            raise InputError(f"there is no column of numbers{found}")
+        if reasons:
+            remarks.notes.append(
+                f"left out column{'s' * (len(reasons) > 1)} {listing(reasons, 30)}"
             )
-        return Choice(chosen, label)
+    unused = sorted(set(range(len(names))) - {*chosen, label}) if request.identify else []
+    identifiers = [i for i in unused if kinds[i] in (TEXT, INDEX) or _names.looks_like_id(names[i])]
+    return Choice(chosen, label, identifiers, declared)
 
-    reasons = {position: unfit(position) for position in range(len(names)) if position != label}
+
+def _find_label(names: Sequence[str], kinds: Sequence[str], request: Request) -> int | None:
+    if request.labels is None:
+        return None
+    label = find(names, request.labels)
+    if request.labels == -1:
+        label = max((i for i, kind in enumerate(kinds) if kind != VECTORS), default=label)
+    if kinds[label] == VECTORS:
+        raise InputError(f"column {titles(names)[label]} holds vectors, which are no labels")
+    return label
+
+
+def _places(names: Sequence[str], numbers: list[int]) -> list[int]:
+    """The latitude and the longitude, or else x and y, in the order of the file."""
+    named = [names[position] for position in numbers]
+    latitudes, longitudes = _names.latitudes_and_longitudes(named)
+    if not (latitudes and longitudes):
+        plane = _names.axes(named)[:2]
+        return sorted(numbers[i] for i in plane) if len(plane) == 2 else []
+    if len(latitudes + longitudes) > 2:
+        found = listing([named[i] for i in sorted(latitudes + longitudes)])
+        raise InputError(
+            f"columns {found} all look like latitudes and longitudes; choose two with --columns"
+        )
+    return sorted(numbers[i] for i in latitudes + longitudes)
+
+
+def _vector(
+    names: Sequence[str], numbers: list[int], vectors: list[int], remarks: Remarks
+) -> list[int]:
+    """The one column of vectors that holds the points, if there is one."""
+    if not vectors:
+        return []
     shown = titles(names)
-    left_out = [f"{shown[position]} ({why})" for position, why in reasons.items() if why]
-    chosen = [position for position, why in reasons.items() if not why]
-    if not chosen:
-        found = f"; found {listing(left_out)}" if left_out else " besides the labels"
-        raise InputError(f"there is no column of numbers{found}")
-    if left_out:
-        remarks.notes.append(f"left out column{'s' * (len(left_out) > 1)} {listing(left_out, 30)}")
-    return Choice(chosen, label)
+    has_axes = len(_names.axes([names[position] for position in numbers])) > 1
+    rivals = [position for position in vectors if not _names.is_attribute(names[position])]
+    if not rivals and has_axes:
+        return []
+    rivals = rivals or vectors
+    chosen = [position for position in rivals if _names.looks_like_embedding(names[position])]
+    chosen = chosen if len(chosen) == 1 else rivals
+    if len(rivals) > 1:
+        several = f"columns {listing([shown[position] for position in rivals])} hold vectors"
+        if len(chosen) > 1 and not numbers:
+            raise InputError(f"{several}; choose one with --columns")
+        used = f"{shown[chosen[0]]} is used" if len(chosen) == 1 else "none of them is used"
+        remarks.warnings.append(f"{several}, and {used}; choose with --columns")
+        if len(chosen) > 1:
+            return []
+    elif has_axes:
+        remarks.warnings.append(
+            f"the vectors in column {shown[chosen[0]]} are used, and not the columns named like "
+            "coordinates; choose with --columns"
+        )
+    remarks.notes.append(f"the points are the vectors in column {shown[chosen[0]]}")
+    return chosen
+
+
+def _cloud(names: Sequence[str], numbers: list[int], is_scan: bool, remarks: Remarks) -> list[int]:
+    """The coordinates of a point cloud that has other columns of numbers too."""
+    if len(numbers) <= 3 or not (is_scan or any(names)):
+        return []
+    named = [names[position] for position in numbers]
+    axes = sorted(_names.axes(named))
+    if len(axes) < 3:
+        if not is_scan:
+            return []
+        axes = [i for i, name in enumerate(named) if not _names.looks_like_id(name)][:3]
+    rest = [name for i, name in enumerate(named) if i not in axes]
+    if not (is_scan or _names.has_attributes(rest)):
+        return []
+    shown = titles(names)
+    chosen = [numbers[i] for i in axes]
+    remarks.notes.append(f"the coordinates are columns {listing([shown[i] for i in chosen])}")
+    unknown = [name for name in rest if not _names.accompanies_points(name)]
+    if unknown and not is_scan:
+        remarks.warnings.append(
+            f"column {listing(titles(unknown))} is left out with the colours, normals or "
+            "intensity; choose with --columns"
+        )
+    return chosen
 
 
 def find(names: Sequence[str], wanted: str | int) -> int:
@@ -85,13 +166,13 @@ def find(names: Sequence[str], wanted: str | int) -> int:
 
 
 def _named(names: Sequence[str], wanted: str) -> list[int]:
-    wanted = tidy(wanted)
+    wanted = tidy_name(wanted)
     exact = [position for position, name in enumerate(names) if name and name == wanted]
     folded = wanted.casefold()
     return exact or [i for i, name in enumerate(names) if name and name.casefold() == folded]
 
 
-def _parse(names: Sequence[str], columns: str) -> list[int]:
+def parse(names: Sequence[str], columns: str) -> list[int]:
     chosen: list[int] = []
     for part in [columns] if _named(names, columns) else columns.split(","):
         span = re.fullmatch(r"\s*(\d+)-(\d+)\s*", part)
@@ -104,42 +185,3 @@ def _parse(names: Sequence[str], columns: str) -> list[int]:
     if len(set(chosen)) < len(chosen):
         raise InputError(f"--columns {columns} names a column twice")
     return chosen
-
-
-def _numbers_rows(column: np.ndarray) -> bool:
-    """Whether whole numbers are distinct and nearly consecutive, in any order."""
-    if len(column) < _SCATTERED_ROWS:
-        return False
-    # Among this many, random draws from a range of the column's length would repeat.
-    for size in (_JUDGED_ROWS, max(_JUDGED_ROWS, 8 * math.isqrt(len(column)))):
-        head = np.asarray(column[:size], dtype=np.float64)
-        if not np.isfinite(head).all() or len(np.unique(head)) < len(head):
-            return False
-    with np.errstate(over="ignore"):
-        steps = np.mean(np.abs(np.diff(head)) == 1)
-        return bool(steps >= _FILLED or _FILLED * np.ptp(head) < len(column))
-
-
-def warn_of_ids(table: Table) -> None:
-    """Warn of coordinates that probably are none."""
-    head = np.asarray(table.points[:_JUDGED_ROWS], dtype=np.float64)
-    with np.errstate(all="ignore"):
-        whole = np.all(head == np.floor(head), axis=0)
-        counting = whole & np.all(np.diff(head, axis=0) == 1, axis=0)
-    dates = whole & np.all((head >= _SERIAL_DATES[0]) & (head <= _SERIAL_DATES[1]), axis=0)
-    several = head.shape[1] > 1
-    for position, name in enumerate(table.columns):
-        counts = counting[position] and len(head) >= _COUNTING_ROWS
-        if _ID_NAME.fullmatch(name) or (
-            several and (counts or (whole[position] and _numbers_rows(table.points[:, position])))
-        ):
-            kind = "an id"
-        elif _LABEL_NAME.fullmatch(name):
-            kind = "labels"
-        elif _TIME_NAME.fullmatch(name) or (dates[position] and not whole.all()):
-            kind = "dates saved as serial numbers"
-        else:
-            continue
-        table.remarks.warnings.append(
-            f"column {name} looks like {kind}, but is used as a coordinate; choose with --columns"
-        )

@@ -65,6 +65,6 @@ def _refuse_binary(text: str) -> None:
     # Fixed-width exports pad with NUL, so that alone proves nothing.
     if len(_CONTROL.findall(head.replace("\0", ""))) > max(2, len(head) / 50):
         raise InputError(
-            "this is binary data in no known format; "
-            "use delimited text, .npy, .npz, Parquet, PLY, OBJ or STL"
+            "this is binary data in no known format; save the points as CSV or .npy, "
+            "or see meb-xp --help for the other formats"
         )

@@ -1,39 +1,123 @@
-"""The vertices of meshes and point clouds."""
+"""The vertices of OBJ, OFF and STL meshes.
 
+OBJ and OFF are read here. Mesh loaders reorder OBJ vertices by material and drop those that no
+face uses, and they take three coordinates of an OFF vertex whatever its dimension.
+"""
+
+import contextlib
 import io
+import itertools
 import re
 import struct
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._errors import InputError, require
-from .._wording import count, listing, quote
-from ._arrays import from_array
-from ._decoding import decode
+from .._wording import count
+from ._lines import filled_lines, first_lines, read_numbers
 from ._table import Remarks, Request, Table
+from ._typed import from_matrix
 
-_AXES = ("x", "y", "z")
-_OBJ_VERTEX = re.compile(rb"^v[ \t]+[-+.\d]", re.MULTILINE)
-_OBJ_OTHER = re.compile(rb"\n(?:f|vn|vt)[ \t]+[-+.\d]")
-_PLY_COUNT = re.compile(rb"element\s+vertex\s+(\d+)")
-_PLY_ELEMENT = re.compile(rb"^[ \t]*element\s+(\S+)\s+(\d+)", re.MULTILINE)
-_PLY_ASCII = re.compile(rb"^[ \t]*format\s+ascii", re.MULTILINE | re.IGNORECASE)
-_PLY_END = re.compile(rb"^[ \t]*end_header", re.MULTILINE)
+AXES = ("x", "y", "z")
+_OBJ_VERTEX = re.compile(r"^v[ \t]+[-+.\d]", re.MULTILINE)
+_OBJ_OTHER = re.compile(r"\n(?:f|vn|vt)[ \t]+[-+.\d]")
+# The counts may share the keyword's line, and in ModelNet no space precedes them.
+_OFF = re.compile(
+    r"(?:(?:ST)?C?N?(?P<homogeneous>4)?(?:nOFF\s*(?P<dimension>[1-9]\d*)\s|OFF)\s*)?"
+    r"(?P<vertices>\d+)[ \t]+(?P<faces>\d+)(?:[ \t]+(?P<edges>\d+))?$",
+    re.MULTILINE,
+)
+_OFF_KEYWORD = re.compile(r"(ST)?C?N?4?n?OFF(\s*\d[\d\s]*|\s+BINARY)?")
 _STL_VERTEX = re.compile(rb"^[ \t]*vertex\s", re.MULTILINE | re.IGNORECASE)
 _STL_HEADER, _STL_TRIANGLE = 84, 50
 _HEAD = 2**16
 
 
-def mesh_format(data: bytes, suffix: str) -> str | None:
-    """The format by the content where that tells, since standard input has no suffix."""
+def vertex_table(
+    vertices: np.ndarray, form: str, request: Request, names: Sequence[str] = AXES
+) -> Table:
+    if not len(vertices):
+        raise InputError(f"the {form} file has no vertices")
+    remarks = Remarks([f"the points are the vertices of the {form} file"])
+    table = from_matrix(vertices, names, request, remarks, is_scan=any(names))
+    table.declared = True
+    return table
+
+
+@contextlib.contextmanager
+def damage_of(form: str) -> Iterator[None]:
+    """For libraries that have no error class of their own, and fail in many ways on bad files."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"the {form} file is truncated or damaged ({type(error).__name__}: {error})"
+        ) from None
+
+
+def check_count(found: int, expected: int, form: str, things: str = "vertices") -> None:
+    if found != expected:
+        raise InputError(
+            f"the {form} file is truncated or damaged: it declares {expected:,} {things}, "
+            f"but {found:,} could be read"
+        )
+
+
+def is_obj(text: str) -> bool:
+    return bool(_OBJ_VERTEX.search(text, 0, _HEAD) and _OBJ_OTHER.search(text))
+
+
+def read_obj(text: str, request: Request) -> Table:
+    lines = filled_lines(text.replace("\\\n", " "), request.progress, comment="#")
+    rows = (
+        (number, line.lstrip()[1:].strip() or "v")
+        for number, line in lines
+        if line.split(None, 1)[0] == "v"
+    )
+    return vertex_table(read_numbers(rows, 3, range(3), "OBJ"), "OBJ", request)
+
+
+def is_off(text: str, suffix: str) -> bool:
+    head = first_lines(text, 3, comment="#")
+    if head and _OFF_KEYWORD.fullmatch(head[0]):
+        return suffix == ".off" or bool(_OFF.match("\n".join(head)))
+    # The keyword is optional.
+    return suffix == ".off" and bool(head and _OFF.match(head[0])) and text[0] != "\n"
+
+
+def read_off(text: str, request: Request) -> Table:
+    header = _OFF.match("\n".join(first_lines(text, 3, comment="#")))
+    if header is None:
+        raise InputError("the OFF file has no line that counts its vertices and faces")
+    size, faces = int(header["vertices"]), int(header["faces"])
+    dimension = int(header["dimension"] or 3)
+    request.check_size(8 * max(size, 1) * dimension)
+    width = dimension + bool(header["homogeneous"])
+    lines = filled_lines(text, request.progress, comment="#")
+    first = header[0].count("\n") + 1
+    vertices = read_numbers(
+        itertools.islice(lines, first, first + size), width, range(width), "OFF"
+    )
+    check_count(len(vertices), size, "OFF")
+    # With a wrong count, a face would pass for a vertex, or a vertex for a face.
+    rest = sum(1 for _ in lines)
+    if rest not in (faces, faces + int(header["edges"] or 0)):
+        raise InputError(
+            f"the OFF file is truncated or damaged: it declares {count(faces, 'face')}, "
+            f"but has {count(rest, 'line')} after its {size:,} vertices"
+        )
+    if header["homogeneous"]:
+        with np.errstate(all="ignore"):
+            vertices = vertices[:, :-1] / vertices[:, -1:]
+    return vertex_table(vertices, "OFF", request, AXES if dimension == 3 else [""] * dimension)
+
+
+def is_stl(data: bytes) -> bool:
     head = data[:_HEAD]
-    if head.startswith((b"ply\n", b"ply\r")):
-        return "ply"
-    if _is_binary_stl(data) or (head.lstrip().startswith(b"solid") and b"facet" in head):
-        return "stl"
-    if _OBJ_VERTEX.search(head) and _OBJ_OTHER.search(data):
-        return "obj"
-    return suffix[1:] if suffix in (".ply", ".stl", ".obj") else None
+    return _is_binary_stl(data) or (head.lstrip().startswith(b"solid") and b"facet" in head)
 
 
 def _is_binary_stl(data: bytes) -> bool:
@@ -43,74 +127,15 @@ def _is_binary_stl(data: bytes) -> bool:
     return bool(len(data) == _STL_HEADER + _STL_TRIANGLE * triangles and b"\0" in data[:_HEAD])
 
 
-def read_mesh(data: bytes, kind: str, request: Request) -> Table:
-    vertices = _obj_vertices(data, request) if kind == "obj" else _trimesh_vertices(data, kind)
-    table = from_array(vertices, request, _AXES)
-    table.remarks.notes.append(f"the points are the vertices of the {kind.upper()} file")
-    return table
-
-
-def _obj_vertices(data: bytes, request: Request) -> np.ndarray:
-    # Mesh loaders reorder OBJ vertices by material, and drop those that no face uses.
-    lines = decode(data, request.encoding, Remarks()).replace("\\\n", " ").split("\n")
-    found = {i + 1: line for i, line in enumerate(lines) if line.split(None, 1)[:1] == ["v"]}
-    if not found:
-        raise InputError("the OBJ file has no vertices")
-    try:
-        return np.loadtxt(list(found.values()), usecols=(1, 2, 3), ndmin=2)
-    except ValueError as error:
-        for number, line in found.items():
-            try:
-                np.loadtxt([line], usecols=(1, 2, 3))
-            except ValueError:
-                raise InputError(f"line {number}: {quote(line)} is not three numbers") from None
-        raise InputError(str(error)) from None
-
-
-def _trimesh_vertices(data: bytes, kind: str) -> np.ndarray:
-    module = require(f"trimesh.exchange.{kind}", kind.upper())
-    damaged = f"the {kind.upper()} file is truncated or damaged"
-    if kind == "ply":
-        _refuse_extra_lines(data)
-    try:
-        if kind == "ply":
-            loaded = module.load_ply(io.BytesIO(data), fix_texture=False, skip_materials=True)
-        else:
-            loaded = module.load_stl(io.BytesIO(data if _is_binary_stl(data) else _ascii(data)))
+def read_stl(data: bytes, request: Request) -> Table:
+    library = require("trimesh.exchange.stl", "STL")
+    is_binary = _is_binary_stl(data)
+    # Only a solid's name can hold other bytes, and trimesh needs another library for them.
+    content = data if is_binary else data.decode("ascii", "ignore").encode()
+    with damage_of("STL"):
+        loaded = library.load_stl(io.BytesIO(content))
         parts = loaded["geometry"].values() if "geometry" in loaded else [loaded]
-        arrays = [np.asarray(part["vertices"], dtype=np.float64) for part in parts]
-    # trimesh has no error class of its own, and fails in many ways on a damaged file.
-    except Exception as error:
-        raise InputError(f"{damaged} ({type(error).__name__}: {error})") from None
-    if not sum(map(len, arrays)):
-        raise InputError(f"{damaged}, or has no vertices")
-    vertices = np.concatenate(arrays)
-    if kind == "ply":
-        declared = _PLY_COUNT.search(data)
-        expected = int(declared[1]) if declared else 0
-    else:
-        expected = len(vertices) if _is_binary_stl(data) else len(_STL_VERTEX.findall(data))
-    if vertices.shape != (expected, 3):
-        raise InputError(f"{damaged}: {len(vertices):,} of {expected:,} vertices could be read")
-    return vertices
-
-
-def _refuse_extra_lines(data: bytes) -> None:
-    """trimesh reads as many lines of an ASCII PLY file as the header declares, and no more."""
-    end = _PLY_END.search(data)
-    if end is None or not _PLY_ASCII.search(data, 0, end.start()):
-        return
-    elements = _PLY_ELEMENT.findall(data, 0, end.start())
-    declared = sum(int(number) for _, number in elements)
-    found = sum(bool(line.strip(b" \t\0\x1a")) for line in data[end.end() :].splitlines())
-    if found > declared:
-        parts = listing([f"{name.decode('ascii', 'replace')} {int(n)}" for name, n in elements])
-        raise InputError(
-            f"the PLY file has {count(found, 'line')} of data, but its header declares "
-            f"{declared:,} ({parts}); correct the header's counts"
-        )
-
-
-def _ascii(data: bytes) -> bytes:
-    """Only a solid's name can hold other bytes, and trimesh needs another library for them."""
-    return data.decode("ascii", "ignore").encode()
+        vertices = np.concatenate([part["vertices"] for part in parts], dtype=np.float64)
+    if not is_binary:
+        check_count(len(vertices), len(_STL_VERTEX.findall(data)), "STL")
+    return vertex_table(vertices, "STL", request)

@@ -71,6 +71,10 @@ def _marks_that_fit(cell: str) -> list[str]:
     return [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(signed)]
 
 
+class NotWholeError(Exception):
+    """A table that was being read as integers has another number."""
+
+
 class Numbers:
     """Reads the cells of one table, which has one decimal mark."""
 
@@ -78,23 +82,27 @@ class Numbers:
         self.mark = mark
         #: The separators that could mark either decimals or thousands in this table.
         self.doubtful = doubtful
+        self._takes_plain = mark == "." and "." not in doubtful
         #: For each unusual spelling that was met, a note on its first use.
         self.spellings: dict[str, str] = {}
 
     @classmethod
     def detect(cls, cells: Iterable[str], delimiter: str) -> "Numbers":
         """Take the decimal mark from the cells that can be read in only one way."""
-        votes = Counter(marks[0] for marks in map(_marks_that_fit, cells) if len(marks) == 1)
+        fits = (_marks_that_fit(cell) for cell in cells if not cell.isdecimal())
+        votes = Counter(marks[0] for marks in fits if len(marks) == 1)
         if votes:
             return cls("," if votes[","] > votes["."] else ".")
         # Semicolons are the sign of a locale in which 1.234 can be a thousand and more.
         return cls(".", doubtful=",." if delimiter == ";" else ",")
 
     def read(self, cell: str, place: str) -> float:
+        if self._takes_plain and _PLAIN.fullmatch(cell) and math.isfinite(value := float(cell)):
+            return value
         signed = _signed(cell)
         match = _GRAMMARS[self.mark].fullmatch(signed)
         if match is None:
-            raise InputError(f"{place}: {self._fault(cell.strip())}")
+            raise InputError(f"{place}: {self.fault(cell.strip())}")
         digits = signed.replace(match["group"], "") if match["group"] else signed
         value = float(digits.replace(",", ".").lower().replace("d", "e"))
         if not math.isfinite(value):
@@ -109,8 +117,17 @@ class Numbers:
             self.spellings.setdefault(kind, f"{kind}: read {quote(cell)} as {value!r} ({place})")
         return value
 
-    def _fault(self, cell: str) -> str:
-        if not cell:
+    def read_whole(self, cell: str, place: str) -> int:
+        """The exact value of a cell that is written as an integer."""
+        self.read(cell, place)
+        whole, _, fraction = _signed(cell).partition(self.mark)
+        digits = re.sub("[,. ']", "", whole)
+        if fraction.strip("0") or not digits.lstrip("+-").isdecimal():
+            raise NotWholeError
+        return int(digits)
+
+    def fault(self, cell: str) -> str:
+        if cell in ("", "[]"):
             return "the cell is empty"
         if is_missing(cell):
             return f"{quote(cell)} is a missing or infinite value"

@@ -1,17 +1,21 @@
 """Parquet, through pyarrow."""
 
+import contextlib
 from typing import IO, Any
 
 import numpy as np
 
 from .._errors import InputError, require
 from . import _columns
-from ._arrays import from_array, from_columns, labels_of
-from ._numbers import is_number
-from ._table import Request, Table, tidy
+from ._json_lines import warn_of_numbers_as_text
+from ._names import index_columns
+from ._table import Request, Table, tidy_name
+from ._typed import from_columns
 
 # Enough cells to tell numbers saved as text from words.
-_JUDGED_CELLS = 200
+_SAMPLED_CELLS = 200
+# Values decoded between two reports of progress.
+_BATCH_VALUES = 2**22
 
 
 def read_parquet(file: IO[bytes], request: Request) -> Table:
@@ -25,69 +29,95 @@ def read_parquet(file: IO[bytes], request: Request) -> Table:
         request.check_size(8 * values)
         if metadata.num_rows == 0:
             raise InputError("there are no rows")
-        return _from_arrow(arrow, reader.read(), schema.pandas_metadata or {}, request)
+        batches, done = [], 0
+        size = max(1, min(metadata.num_rows, _BATCH_VALUES * metadata.num_rows // max(values, 1)))
+        for batch in reader.iter_batches(batch_size=size):
+            batches.append(batch)
+            done += len(batch)
+            request.progress(done / metadata.num_rows)
+        columns = _Columns(arrow, arrow.Table.from_batches(batches))
+        return columns.table((schema.pandas_metadata or {}).get("index_columns", ()), request)
     except (arrow.ArrowException, OSError) as error:
         raise InputError(f"the Parquet file is truncated or damaged: {error}") from None
 
 
-def _from_arrow(arrow: Any, data: Any, pandas: dict[str, Any], request: Request) -> Table:
-    types = arrow.types
-    names = [tidy(name) for name in data.column_names]
+class _Columns:
+    def __init__(self, arrow: Any, data: Any) -> None:
+        self._arrow, self._columns = arrow, data.columns
+        self._compute = require("pyarrow.compute", "Parquet")
+        self._names = [tidy_name(name) for name in data.column_names]
 
-    def is_real(kind: Any) -> bool:
-        return bool(types.is_floating(kind) or types.is_integer(kind) or types.is_decimal(kind))
-
-    def unfit(column: int) -> str | None:
-        kind = data.schema[column].type
-        if names[column] in pandas.get("index_columns", ()) or _columns.is_index(names, column):
-            return _columns.INDEX
-        if data[column].null_count == len(data):
-            return "empty"
-        return None if is_real(kind) else "text" if "string" in str(kind) else str(kind)
-
-    def to_numpy(values: Any) -> np.ndarray:
-        if types.is_decimal(values.type):
-            values = values.cast(arrow.float64())
-        return values.to_numpy(zero_copy_only=False)
-
-    def fetch(column: int) -> np.ndarray:
-        if data[column].null_count:
-            row = int(np.argmax(to_numpy(data[column].is_null())))
-            raise InputError(f"row {row}, column {names[column]}: the cell is empty")
-        return to_numpy(data[column])
-
-    reasons = [unfit(column) for column in range(len(names))]
-    vectors = [
-        column
-        for column, field in enumerate(data.schema)
-        if "list" in str(field.type).partition("<")[0] and is_real(field.type.value_type)
-    ]
-    # Embeddings are saved as one column of lists.
-    wanted = [c for c in vectors if names[c] == request.columns]
-    if request.columns is None and len(vectors) == 1 and None not in reasons:
-        wanted = vectors
-    if not wanted:
-        table = from_columns(names, reasons, fetch, request)
-        for column, reason in enumerate(reasons if request.columns is None else ()):
-            cells = data[column][:_JUDGED_CELLS].to_pylist() if reason == "text" else []
-            numbers = sum(isinstance(cell, str) and is_number(cell) for cell in cells)
-            if 2 * numbers > len(cells) and not (
-                table.labels and table.labels.column == names[column]
-            ):
-                table.remarks.warnings.append(
-                    f"column {names[column]} is left out: its numbers are saved as text"
-                )
+    def table(self, declared_index: Any, request: Request) -> Table:
+        names = self._names
+        index = index_columns(names) | {i for i, name in enumerate(names) if name in declared_index}
+        kinds = [
+            _columns.INDEX if position in index else self._kind(column)
+            for position, column in enumerate(self._columns)
+        ]
+        table = from_columns(names, kinds, self._fetch, request)
+        for name, kind, column in zip(names, kinds, self._columns, strict=True):
+            is_label = table.labels is not None and table.labels.column == name
+            if kind == _columns.TEXT and not (table.declared or is_label):
+                warn_of_numbers_as_text(name, column[:_SAMPLED_CELLS].to_pylist(), table)
         return table
 
-    rows = fetch(wanted[0])
-    odd = next((i for i, row in enumerate(rows) if len(row) != len(rows[0])), None)
-    if odd is not None or not len(rows[0]):
-        raise InputError(
-            f"row {odd or 0}, column {names[wanted[0]]}: the lists must have one length, above 0"
-        )
-    table = from_array(np.stack(list(rows)), Request(max_megabytes=request.max_megabytes))
-    table.remarks.notes.append(f"the points are the lists in column {names[wanted[0]]}")
-    if request.labels is not None:
-        label = _columns.find(names, request.labels)
-        table.labels = labels_of(names[label], fetch(label))
-    return table
+    def _is_real(self, kind: Any) -> bool:
+        types = self._arrow.types
+        return bool(types.is_floating(kind) or types.is_integer(kind) or types.is_decimal(kind))
+
+    def _is_vector(self, kind: Any) -> bool:
+        return "list" in str(kind).partition("<")[0] and self._is_real(kind.value_type)
+
+    def _lengths(self, column: Any) -> np.ndarray:
+        """The length of each list, which is 0 for a missing one."""
+        return self._compute.list_value_length(column).fill_null(0).to_numpy()
+
+    def _kind(self, column: Any) -> str:
+        if column.null_count == len(column):
+            return "empty"
+        if self._is_real(column.type):
+            return _columns.NUMBERS
+        if not self._is_vector(column.type):
+            return _columns.TEXT if "string" in str(column.type) else str(column.type)
+        lengths = set(np.unique(self._lengths(column)).tolist()) - {0}
+        if not lengths:
+            return "empty"
+        # Tokens and tags are lists of integers. Uneven floats are more likely a damaged embedding.
+        is_whole = self._arrow.types.is_integer(column.type.value_type)
+        return _columns.UNEVEN_LISTS if is_whole and len(lengths) > 1 else _columns.VECTORS
+
+    def _fetch(self, position: int) -> np.ndarray:
+        column = self._columns[position]
+        if not self._is_vector(column.type):
+            return self._values(column)
+        lengths = self._lengths(column)
+        present = lengths > 0
+        width = lengths[np.argmax(present)]
+        odd = present & (lengths != width)
+        if odd.any() or not width:
+            raise InputError(
+                f"row {np.argmax(odd)}, column {self._names[position]}: "
+                "the lists must have one length, above 0"
+            )
+        rows = self._values(self._compute.list_flatten(column)).reshape(-1, width)
+        if present.all():
+            return rows
+        spread = np.ma.masked_all((len(lengths), width), rows.dtype)
+        spread[present] = rows
+        return spread
+
+    def _values(self, column: Any) -> np.ndarray:
+        arrow = self._arrow
+        if arrow.types.is_decimal(column.type):
+            if column.type.scale == 0:
+                with contextlib.suppress(arrow.ArrowInvalid):
+                    column = column.cast(arrow.int64())
+            if arrow.types.is_decimal(column.type):
+                column = column.cast(arrow.float64())
+        if arrow.types.is_dictionary(column.type):
+            column = column.cast(column.type.value_type)
+        if not column.null_count:
+            return column.to_numpy()
+        # With a null among them, integers would become floats.
+        filled = column.fill_null(0) if arrow.types.is_integer(column.type) else column
+        return np.ma.array(filled.to_numpy(), mask=column.is_null().to_numpy())

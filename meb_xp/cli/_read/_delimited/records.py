@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from .._errors import InputError
-from ._numbers import is_missing, is_number
+from ..._errors import InputError
+from .._numbers import is_missing, is_number
 
 #: Stands for any run of spaces and tabs.
 SPACES = " "
@@ -15,7 +15,7 @@ DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space":
 COMMENT_MARKS = ("#", "%", "//", "```")
 
 # Each is split five ways, and these are plenty.
-_JUDGED_ROWS = 40
+_SAMPLED_ROWS = 40
 _SEPARATOR = re.compile(r"[\s,;|]")
 _OVERFLOWED_ROW = re.compile(r"#+[\t,;|].*\d")
 
@@ -32,6 +32,10 @@ class Record(NamedTuple):
     def filled(self) -> int:
         """The number of cells, without the empty ones at the end."""
         return next((i for i in range(len(self.cells), 0, -1) if self.cells[i - 1]), 0)
+
+    @property
+    def last_line(self) -> int:
+        return self.line + self.text.count("\n")
 
 
 def looks_like_comment(line: str) -> bool:
@@ -93,7 +97,7 @@ def detect_delimiter(lines: Sequence[str]) -> str:
     lines = [line for line in lines if line.strip()]
     lines = [line for line in lines if not looks_like_comment(line)] or lines
     rows = [line for line in lines if any(map(str.isdigit, line))] or lines
-    rows = rows[-_JUDGED_ROWS:]
+    rows = rows[-_SAMPLED_ROWS:]
     rows = [row.replace('"', "") if row.count('"') % 2 else row for row in rows]
     tables = {mark: [split(row, mark) for row in rows] for mark in DELIMITERS.values()}
     spaced = tables.pop(SPACES)

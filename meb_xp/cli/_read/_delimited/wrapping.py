@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable
 
-from .._errors import InputError
-from .._wording import quote
-from ._numbers import is_number
-from ._records import looks_like_comment
-from ._table import Remarks, Request
+from ..._errors import InputError
+from ..._wording import quote
+from .._numbers import is_number
+from .._table import Remarks, Request
+from .records import looks_like_comment
 
 _SEMICOLON = re.compile(r";[ \t]*$", re.MULTILINE)
 # A lone (2) is an accountant's negative.

@@ -1,139 +1,27 @@
-"""Find the shape of a table from its first lines: its width, its header and its first row."""
+"""Tell a table's header from its titles, its units and its first row of data."""
 
 import dataclasses
 import itertools
 import operator
 import re
-from collections import Counter
 from collections.abc import Sequence
 
-from .._errors import InputError
-from .._wording import count, listing, quote
-from ._numbers import has_unit, is_missing, is_number, rough_value
-from ._records import SPACES, Record, split
-from ._table import Remarks, tidy
+from ..._errors import InputError
+from ..._wording import count, quote
+from .._numbers import has_unit, is_missing, is_number, rough_value
+from .._table import Remarks
+from .records import SPACES, Record, split
 
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|:?[-=]+:?|[-/.YMDymd]{6,10}|units?|text|date|%|°.?|deg|rad|px|ft|in|min|h|EUR|USD"
     r"|[kcmµμun]?(m|g|s|l|V|A|W|N|J|K|Pa|Hz)[23²³]?(/\w+)?"
 )
-_ROW_MARK = re.compile(r"#[^\s#]")
 _YEAR = re.compile(r"(19|20|21)\d\d")
 # This many rows show what range a column has.
 _TELLING_ROWS = 10
 
 
-@dataclasses.dataclass(frozen=True)
-class Layout:
-    delimiter: str
-    #: One for each column, and empty where the file gives none.
-    names: list[str]
-    #: The line of the first row.
-    start: int
-    #: The columns that hold numbers in the first rows.
-    numeric: list[int]
-
-    def fit(self, cells: list[str]) -> list[str] | None:
-        """One cell for each column, or None. Empty cells beyond them do not matter."""
-        width = len(self.names)
-        return cells[:width] if len(cells) >= width and not any(cells[width:]) else None
-
-    def is_row(self, record: Record) -> bool:
-        if not record.is_comment:
-            return True
-        # In a first column of text, `#1` or `#ff0000` is a value.
-        fits = 0 not in self.numeric and self.fit(record.cells) is not None
-        return fits and _is_marked_row(record)
-
-    def resembles_row(self, comment: Record) -> bool:
-        """Whether a comment would be a row of data, with its mark or without."""
-        bare = split(comment.text.lstrip("#%/ \t"), self.delimiter)
-        return any(
-            cells is not None and all(i < len(cells) and is_number(cells[i]) for i in self.numeric)
-            for cells in (self.fit(comment.cells), self.fit(bare))
-        )
-
-
-def _is_marked_row(record: Record) -> bool:
-    return bool(_ROW_MARK.match(record.cells[0])) and any(map(is_number, record.cells[1:]))
-
-
-def find_layout(
-    head: Sequence[Record], delimiter: str, header: bool | None, remarks: Remarks
-) -> Layout:
-    rows = [record for record in head if not record.is_comment]
-    if not any(_has_number(row) for row in rows) and delimiter != SPACES:
-        rows = [record for record in head if not record.is_comment or _is_marked_row(record)]
-    counted = [row for row in rows if _has_number(row)]
-    if not counted:
-        found = f"; line {rows[-1].line} is {quote(rows[-1].text)}" if rows else ""
-        raise InputError(f"there are no rows of numbers{found}")
-
-    # Two rows of different lengths are judged by the header, or else by the first of them.
-    lengths = Counter(row.filled for row in counted)
-    others = Counter(row.filled for row in rows)
-    width = max(lengths, key=lambda length: (lengths[length], others[length]))
-    typical = [row for row in counted if row.filled == width]
-    numeric = [
-        column
-        for column in range(width)
-        if 2 * sum(is_number(row.cells[column]) for row in typical) >= len(typical)
-    ]
-    shape = _Shape(delimiter, width, numeric or list(range(width)))
-    blank = Layout(delimiter, [""] * width, 0, shape.numeric)
-    rows = [record for record in head if blank.is_row(record)]
-
-    if header is None:
-        named, first = _find_header(rows, shape, remarks)
-    else:
-        named, first = (rows[0], 1) if header else (None, 0)
-    if first == len(rows):
-        raise InputError(f"there are no rows below the header on line {rows[0].line}")
-    titles = [row for row in rows[:first] if row is not named]
-    if titles:
-        # A full row of text may also be a row of data that went wrong.
-        doubtful = any(shape.is_header(row) and not shape.is_units(row) for row in titles)
-        shown = listing([f"{row.line} ({quote(row.text, 30)})" for row in titles], 4)
-        (remarks.warnings if doubtful else remarks.notes).append(
-            f"skipped line{'s' * (len(titles) > 1)} {shown} above the data"
-        )
-    comments = [r for r in head if r.line < rows[first].line and not blank.is_row(r)]
-    if named is not None:
-        names = shape.names(named, rows[first:])
-        remarks.notes.append(f"header on line {named.line}")
-        if header is None and shape.has_values_with_units(named):
-            remarks.warnings.append(
-                f"line {named.line} ({quote(named.text, 30)}) is taken as the header, "
-                "though it looks like numbers with units"
-            )
-    else:
-        names = shape.commented_names(comments) if header is None else []
-        if names:
-            remarks.notes.append(f"header in the comment on line {comments.pop().line}")
-        # An empty last cell is a fault in its row, not a sign that the others are too long.
-        names = names or [""] * max(width, _width_if_even(rows[first:]))
-    if comments:
-        remarks.notes.append(
-            f"skipped {count(len(comments), 'comment')} above the data "
-            f"(line {listing([comment.line for comment in comments], 5)})"
-        )
-    warn_of_commented_rows([c.line for c in comments if blank.resembles_row(c)], remarks)
-    return dataclasses.replace(blank, names=[tidy(name) for name in names], start=rows[first].line)
-
-
-def warn_of_commented_rows(lines: Sequence[int], remarks: Remarks) -> None:
-    if lines:
-        remarks.warnings.append(
-            f"line {listing(lines, 5)}: skipped as a comment, but fits the table as a row; "
-            "if it is one, remove the mark or put its first cell in quotes"
-        )
-
-
-def _width_if_even(rows: Sequence[Record]) -> int:
-    return max(row.filled for row in rows) if len({len(row.cells) for row in rows}) == 1 else 0
-
-
-def _has_number(record: Record) -> bool:
+def has_number(record: Record) -> bool:
     return any(map(is_number, record.cells))
 
 
@@ -142,7 +30,7 @@ def _is_word(cell: str) -> bool:
 
 
 @dataclasses.dataclass(frozen=True)
-class _Shape:
+class Shape:
     """What the rows of data look like."""
 
     delimiter: str
@@ -154,7 +42,7 @@ class _Shape:
 
     def is_data(self, row: Record) -> bool:
         """Whether the row is one of the data, even a damaged one."""
-        if not _has_number(row):
+        if not has_number(row):
             return False
         if not _is_word(row.cells[0]):
             return True
@@ -183,7 +71,7 @@ class _Shape:
 
     def is_title(self, row: Record) -> bool:
         """Whether a line above a table with no header is surely none of its rows."""
-        if _has_number(row):
+        if has_number(row):
             return self.delimiter == SPACES and 0 in self.numeric
         return len(row.cells) < self.width or any(map(_is_word, self._values(row)))
 
@@ -213,7 +101,7 @@ class _Shape:
         return names if len(names) == self.width and not any(map(is_number, names)) else []
 
 
-def _find_header(rows: list[Record], shape: _Shape, remarks: Remarks) -> tuple[Record | None, int]:
+def find_header(rows: list[Record], shape: Shape, remarks: Remarks) -> tuple[Record | None, int]:
     """The header, and the position of the first row of data."""
     first = next((i for i, row in enumerate(rows) if shape.is_data(row)), 0)
     # Details like "Rows,3" can pass for data, until a header follows them.
@@ -230,7 +118,7 @@ def _find_header(rows: list[Record], shape: _Shape, remarks: Remarks) -> tuple[R
     if _is_numbered_header(rows[first:], shape, remarks):
         return rows[first], first + 1
     above = rows[first - 1] if first else None
-    if above and above.line + 1 == rows[first].line and not _has_number(above):
+    if above and above.last_line + 1 == rows[first].line and not has_number(above):
         short = len(above.cells) < shape.width
         if len(above.cells) == shape.width - 1 > 1 and shape.has_row_names(rows[first:]):
             return above, first
@@ -245,7 +133,7 @@ def _find_header(rows: list[Record], shape: _Shape, remarks: Remarks) -> tuple[R
     return None, next((i for i in range(first) if not shape.is_title(rows[i])), first)
 
 
-def _refuse_second_header(rows: Sequence[Record], shape: _Shape) -> None:
+def _refuse_second_header(rows: Sequence[Record], shape: Shape) -> None:
     """Refuse to take the last row for the header if it may be data below an earlier header."""
     last = rows[-1]
     damaged = shape.is_damaged(last)
@@ -268,7 +156,7 @@ def _refuse_second_header(rows: Sequence[Record], shape: _Shape) -> None:
             )
 
 
-def _may_be_header(above: Record, rows: Sequence[Record], shape: _Shape) -> bool:
+def _may_be_header(above: Record, rows: Sequence[Record], shape: Shape) -> bool:
     if above.filled > 1:
         return ", " not in above.text
     # One word above rows like 1,5 may head one column with decimal commas.
@@ -276,7 +164,7 @@ def _may_be_header(above: Record, rows: Sequence[Record], shape: _Shape) -> bool
     return pairs and " " not in above.cells[0]
 
 
-def _is_numbered_header(rows: Sequence[Record], shape: _Shape, remarks: Remarks) -> bool:
+def _is_numbered_header(rows: Sequence[Record], shape: Shape, remarks: Remarks) -> bool:
     """Whether the first row is the 0, 1, 2 that a data frame has for names by default.
 
     Any other row of numbers that may be a header stays a point, with a warning.

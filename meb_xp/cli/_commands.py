@@ -1,116 +1,58 @@
-"""The subcommands: each reads its files, calls the library and reports."""
+"""The subcommands for hulls and kernels: each reads its files, calls the library and reports."""
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import meb_xp
 
-from .._display import host, touching_rows
+from .._display import host, products, touching_rows
 from . import _digits
 from ._errors import InputError
-from ._groups import solve_groups
 from ._job import Job
 from ._read import Labels, Table
-from ._report import Report, fields_of, status, vector
+from ._report import Measures, Report, bracket, drawing, fields_of, outlier_rows, vector
 from ._shapes import choose_shape
 from ._wording import count, listing, quote
 
 
-def _bracket(lower: Any, upper: Any, result: Any) -> tuple[str, str]:
-    ends = f"{_digits.down(float(lower))} to {_digits.up(float(upper))}"
-    return "bracket", f"{ends}, {status(result.converged, result.n_iter)}"
-
-
-def _drawing(result: Any, table: Table, **more: Any) -> Callable[[Any], object]:
-    names = table.columns if table.named else None
-    return lambda ax: meb_xp.plot.draw_result(result, table.points, names=names, ax=ax, **more)
-
-
-def ball(job: Job) -> Report:
-    table = job.read(job.arguments.file, job.arguments.group_by)
-    if table.labels is not None:
-        return _grouped_balls(job, table, table.labels)
-    result = meb_xp.enclosing_ball(job.upload(table.points), **job.options())
-    center, radius = _digits.ball(host(result.center), float(result.radius))
-    summary = [
-        ("radius", radius),
-        ("center", vector(center)),
-        _bracket(result.lower_bound, result.radius, result),
-        ("support", table.places(host(result.support))),
-    ]
-    return Report(
-        result.converged,
-        lambda: fields_of(result, "center radius lower_bound weights support"),
-        summary,
-        _drawing(result, table),
-        "radius",
-    )
-
-
-def _grouped_balls(job: Job, table: Table, labels: Labels) -> Report:
-    balls = solve_groups(job, table.points, labels)
-    failed = [labels.names[group] for group in np.flatnonzero(~balls.converged)]
-    if failed:
-        job.warn(
-            f"{count(len(failed), 'group')} did not converge ({listing(failed)}). "
-            "Each ball still holds its points. Raise --max-iter or --rtol."
-        )
-
-    def details() -> list[list[str]]:
-        rows = [[labels.column, "rows", "radius", "lower bound", "center", "support"]]
-        for group, size in enumerate(np.bincount(labels.codes)):
-            center, radius = _digits.ball(balls.center[group], balls.radius[group])
-            lower, support = balls.lower_bound[group], table.places(balls.support[group])
-            rows.append(
-                [
-                    labels.names[group],
-                    f"{size}",
-                    radius,
-                    _digits.down(lower),
-                    vector(center),
-                    support,
-                ]
-            )
-        return rows
-
-    def draw(ax: Any) -> None:
-        from ..plot._results import draw_groups
-
-        names = table.columns if table.named else None
-        draw_groups(ax, balls, table.points, labels.codes, labels.names, names)
-
-    outcome = f"{len(failed):,} NOT converged" if failed else "all converged"
-    summary = [("groups", f"{len(labels.names):,} by column {labels.column}, {outcome}")]
-    return Report(
-        not failed, lambda: {"groups": labels.names} | vars(balls), summary, draw, "radius", details
-    )
-
-
 def polytope(job: Job) -> Report:
     table = job.read(job.arguments.file)
-    (normals, offsets), words = choose_shape(job, table.points.shape[1])
-    result = meb_xp.enclosing_polytope(job.upload(table.points), normals, offsets, **job.options())
-    faces, scale = normals / offsets[:, None], float(result.scale)
+    shape, words = choose_shape(job, table.points.shape[1])
+    points = job.upload(table.points)
+    result = meb_xp.enclosing_polytope(points, *shape, **job.options())
+    faces, scale = shape.normals / shape.offsets[:, None], float(result.scale)
     center, moves = _digits.shorten(host(result.center), scale / np.abs(faces).max())
-    support = touching_rows(result, table.points)
+    support, face_weights = touching_rows(result, table.points), host(result.weights)
+
+    def measures() -> Measures:
+        """A point's distance is the least scale that holds it, and its weight that of its faces."""
+        needs = _highest_products(table.points, host(result.center).astype(np.float64), faces)
+        weights = np.bincount(support, face_weights[face_weights > 0], len(needs))
+        return Measures(needs, weights, host(result.contains(points)))
+
     summary = [
         ("shape", words),
         ("scale", _digits.up(scale, float(np.max(np.abs(faces) @ moves)))),
         ("center", vector(center)),
-        _bracket(result.lower_bound, result.scale, result),
-        ("support", table.places(support)),
+        bracket(result.lower_bound, result.scale, result),
+        ("support", table.places(np.unique(support))),
     ]
     return Report(
         result.converged,
         lambda: fields_of(result, "center scale lower_bound weights normals offsets"),
         summary,
-        _drawing(result, table),
+        drawing(result, table),
         "scale",
+        measures=measures,
     )
+
+
+def _highest_products(points: np.ndarray, origin: np.ndarray, faces: np.ndarray) -> np.ndarray:
+    """For each point, the largest product of a face with its offset from `origin`."""
+    return np.concatenate([block.max(axis=1) for _, block in products(points, origin, faces)])
 
 
 def distance(job: Job) -> Report:
@@ -128,7 +70,7 @@ def distance(job: Job) -> Report:
     target = "from the hull to the origin" if other is None else "between the hulls"
     summary = [
         ("distance", f"{_digits.up(length)} {target}{apart}"),
-        _bracket(result.lower_bound, result.distance, result),
+        bracket(result.lower_bound, result.distance, result),
     ]
     sides = [("", table, result.point, result.weights)]
     if other is not None:
@@ -137,8 +79,15 @@ def distance(job: Job) -> Report:
         summary.append((f"{prefix}point", vector(_digits.shorten(host(point), length)[0])))
         summary.append((f"{prefix}support", side.places(np.flatnonzero(host(weights)))))
     names = "distance lower_bound point other_point direction weights other_weights"
-    drawing = _drawing(result, table, other=others)
-    return Report(result.converged, lambda: fields_of(result, names), summary, drawing, "distance")
+
+    def fields() -> dict[str, Any]:
+        found = fields_of(result, names, table)
+        if other is not None:
+            found["other_weights"] = other.per_input_row(host(result.other_weights))
+        return found
+
+    draw = drawing(result, table, other=others)
+    return Report(result.converged, fields, summary, draw, "distance")
 
 
 def _aligned(job: Job, other: Table, table: Table) -> Table:
@@ -163,7 +112,7 @@ def _aligned(job: Job, other: Table, table: Table) -> Table:
 
 def margin(job: Job) -> Report:
     given = job.arguments
-    table = job.read(given.file, -1 if given.labels is None else given.labels)
+    table = job.read(given.file, -1 if given.labels is None else given.labels, sparse=True)
     assert table.labels is not None
     classes, positive = _two_classes(table, table.labels)
     result = meb_xp.max_margin(
@@ -176,16 +125,23 @@ def margin(job: Job) -> Report:
         # Every digit, since far from the origin a shortened hyperplane would lose the margin.
         ("normal", vector([repr(value + 0.0) for value in host(result.normal).tolist()])),
         ("intercept", repr(float(result.intercept) + 0.0)),
-        _bracket(result.margin, result.upper_bound, result),
+        bracket(result.margin, result.upper_bound, result),
         ("support", table.places(host(result.support))),
     ]
     names = "normal intercept margin upper_bound weights support"
+
+    def measures() -> Measures:
+        normal = host(result.normal).astype(np.float64)
+        heights = _highest_products(table.points, np.zeros_like(normal), normal[None, :])
+        return Measures(heights + float(result.intercept), host(result.weights), None)
+
     return Report(
         result.converged,
-        lambda: fields_of(result, names) | {"classes": classes},
+        lambda: fields_of(result, names, table) | {"classes": classes},
         summary,
-        lambda ax: _drawing(result, table, labels=np.array(classes)[positive.astype(int)])(ax),
+        lambda ax: drawing(result, table, labels=np.array(classes)[positive.astype(int)])(ax),
         "margin",
+        measures=measures,
     )
 
 
@@ -220,37 +176,30 @@ def svdd(job: Job) -> Report:
         kernel["memory_limit"] = int(given.memory_limit * 1e6)
     result = meb_xp.kernel_ball(points, **kernel, **job.options())
     job.progress.show("measuring each row's distance")
-    outliers = np.flatnonzero(~host(result.contains(points)))
+    inside = host(result.contains(points))
+    outliers = np.flatnonzero(~inside)
 
     def details() -> list[list[str]]:
         if not len(outliers):
             return []
         distances = host(result.distance(job.upload(table.points[outliers])))
-        order = np.argsort(-distances, kind="stable")
-        rows = [
-            [
-                table.place(row),
-                _digits.up(length),
-                listing([f"{x:.6g}" for x in table.points[row]], 6),
-            ]
-            for row, length in zip(outliers[order], distances[order], strict=True)
-        ]
-        return [["outlier", "distance", listing(table.columns, 6)], *rows]
+        return outlier_rows(table, outliers, distances)
 
     summary = [
         ("kernel", f"{given.kernel}, with nu {given.nu:g}"),
         ("radius", _digits.up(float(result.radius))),
         ("objective", _digits.up(float(result.objective))),
-        _bracket(result.lower_bound, result.objective, result),
+        bracket(result.lower_bound, result.objective, result),
         ("support", table.places(host(result.support))),
         ("outliers", f"{len(outliers):,} of {count(len(table.points), 'row')}"),
     ]
     names = "radius objective lower_bound weights support"
     return Report(
         result.converged,
-        lambda: fields_of(result, names) | {"outliers": outliers},
+        lambda: fields_of(result, names, table) | {"outliers": table.input_rows(outliers)},
         summary,
-        _drawing(result, table),
+        drawing(result, table),
         "objective",
         details,
+        lambda: Measures(host(result.distance(points)), host(result.weights), inside),
     )

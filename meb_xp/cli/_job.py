@@ -13,35 +13,55 @@ class Job:
     def __init__(self, arguments: argparse.Namespace, progress: Progress) -> None:
         self.arguments, self.progress = arguments, progress
         self.upload = uploader(arguments.device)
+        #: All that was read, and the tables of points among it.
         self.tables: list[Table] = []
+        self.point_tables: list[Table] = []
         #: The iteration and the two bounds, after each iteration.
         self.history: list[tuple[int, float, float]] = []
 
-    def read(self, name: str, labels: str | int | None = None) -> Table:
+    def read(
+        self, name: str, labels: str | int | None = None, *, geo: bool = False, sparse: bool = False
+    ) -> Table:
+        """With `sparse`, the command's function takes a sparse matrix."""
         given = self.arguments
+        is_plain = (given.device, given.method, given.plot, given.rows) == (
+            "cpu",
+            "auto",
+            None,
+            None,
+        )
         request = Request(
             columns=given.columns,
             labels=labels,
             array=given.array,
+            sheet=given.sheet,
             delimiter=given.delimiter,
             decimal=given.decimal,
             encoding=given.encoding,
             header=given.header,
             skip_lines=given.skip_lines,
+            drop_incomplete=given.drop_incomplete,
+            geo=geo,
+            identify=given.rows is not None,
+            sparse=sparse and is_plain,
         )
-        return self._read(name, request)
+        self.point_tables.append(self._read(name, request))
+        return self.point_tables[-1]
 
     def read_shape(self, name: str) -> Table:
         """A file that the options for the points do not describe."""
-        return self._read(name, Request())
+        return self._read(name, Request(drop_incomplete=self.arguments.drop_incomplete))
 
     def _read(self, name: str, request: Request) -> Table:
+        show, source = self.progress.show, "standard input" if name == "-" else name
         request = dataclasses.replace(
             request,
             max_megabytes=self.arguments.max_size,
-            progress=lambda done: self.progress.show(f"reading {done:.0%} of {name}"),
+            progress=lambda done: show(f"reading {done:.0%} of {source}"),
+            received=lambda size: show(f"reading {source}: {size / 1e6:,.0f} MB so far"),
         )
-        table = read_table(name, request)
+        with self.progress.during(f"reading {source}"):
+            table = read_table(name, request)
         # At once, since they may explain why the solver then fails.
         for warning in table.remarks.warnings:
             self.warn(f"{table.source}: {warning}")
@@ -53,9 +73,10 @@ class Job:
         tell(f"warning: {message}")
 
     def options(self) -> dict[str, Any]:
-        names = ("method", "rtol", "atol", "max_iter")
+        """The solver's options. The method is among them only if it is not the usual one."""
+        names = ["rtol", "atol", "max_iter"] + ["method"] * (self.arguments.method != "auto")
         return {name: getattr(self.arguments, name) for name in names} | {"callback": self._step}
 
     def _step(self, n_iter: int, lower: float, upper: float) -> None:
-        self.history.append((n_iter, lower, upper))
+        self.history.append((n_iter, float(lower), float(upper)))
         self.progress.show(f"iteration {n_iter:,}: between {lower:.10g} and {upper:.10g}")

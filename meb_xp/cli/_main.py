@@ -7,11 +7,16 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import ConvergenceWarning, NotSeparableError
+from .. import ConvergenceWarning, NotSeparableError
+from .._array.devices import device_failure
 from ._arguments import parse
+from ._errors import InputError, require
 from ._job import Job
-from ._picture import check_target, save_picture
-from ._report import write_json, write_summary
+from ._output import check_target
+from ._picture import PICTURE_SUFFIXES, save_picture
+from ._read import refuse_incomplete
+from ._report import Report, write_json, write_summary
+from ._rows import write_rows
 from ._terminal import Progress, tell
 
 # A shell reports death by a signal as 128 plus its number.
@@ -40,10 +45,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except NotSeparableError as error:
         tell(f"error: {error}")
         return NOT_SEPARABLE
-    except MemoryError as error:
-        tell(f"error: not enough memory{': ' if str(error) else ''}{error}")
+    except (MemoryError, RuntimeError, ImportError) as error:
+        failure = device_failure(error)
+        if failure is None and isinstance(error, RuntimeError):
+            raise
+        tell(f"error: {failure or error}")
         return BAD_INPUT
-    except (ValueError, TypeError, ImportError) as error:
+    except (ValueError, TypeError) as error:
         tell(f"error: {error}")
         return BAD_INPUT
     return code
@@ -55,13 +63,20 @@ def _run(argv: Sequence[str] | None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     if arguments.plot is not None:
-        check_target(arguments.plot)
+        check_target("plot", PICTURE_SUFFIXES, arguments)
+        require("matplotlib", "--plot")
+    if arguments.rows is not None:
+        check_target("rows", (".csv",), arguments)
     with Progress() as progress, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         job = Job(arguments, progress)
-        report = arguments.command(job)
+        report = _solve(job)
+        # Before the output, whose reader may close the pipe early.
+        if arguments.rows is not None and report.measures is not None:
+            with progress.during("measuring each row's distance"):
+                write_rows(arguments.rows, job.tables[0], report.measures(), progress.show)
     if arguments.json:
-        write_json(report, job.tables)
+        write_json(report, job.tables, job.point_tables if arguments.drop_incomplete else [])
     else:
         write_summary(report, job.tables)
     for warning in caught:
@@ -69,6 +84,21 @@ def _run(argv: Sequence[str] | None) -> int:
     if arguments.plot is not None:
         save_picture(arguments.plot, report, job.history)
     return 0 if report.converged else NOT_CONVERGED
+
+
+def _solve(job: Job) -> Report:
+    try:
+        return job.arguments.command(job)
+    except (InputError, NotSeparableError):
+        raise
+    except ValueError:
+        # The solver is the first to read a memory map, and knows neither its columns nor our flags.
+        for table in job.point_tables:
+            try:
+                refuse_incomplete(table)
+            except InputError as error:
+                raise InputError(f"{table.source}: {error}") from None
+        raise
 
 
 def _as_options(message: str) -> str:

@@ -1,51 +1,56 @@
-"""`--plot`: the result beside its bracket, in a file."""
+"""`--plot`: the result, and how its bracket closed, in a file."""
 
-import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from ._errors import InputError, require
+from . import _digits
+from ._output import replacing
 from ._report import Report
 from ._terminal import tell
+from ._wording import count
 
-_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+# Fewer iterations than this make no curve, and a caption says all that there is to say.
+_CURVE = 5
 
-
-def check_target(name: str) -> None:
-    """Fail before the work, not after it."""
-    path = Path(name)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"--plot {name}: the name must end in one of {', '.join(_FORMATS)}")
-    if not path.parent.is_dir():
-        raise InputError(f"--plot {name}: there is no folder {path.parent}")
-    require("matplotlib", "--plot")
+History = Sequence[tuple[int, float, float]]
 
 
-def save_picture(name: str, report: Report, history: Sequence[tuple[int, float, float]]) -> None:
+def make_figure(report: Report, history: History) -> Any:
     # A bare Figure needs no display, whatever back end the user has configured.
     from matplotlib.figure import Figure
 
     from ..plot import draw_bracket
 
-    figure = Figure(figsize=(11 if history else 7.5, 5.5), dpi=130, layout="constrained")
-    picture = io.BytesIO()
+    has_curve = len(history) >= _CURVE
+    figure = Figure(figsize=(11 if has_curve else 8, 6.2), dpi=130, layout="constrained")
+    if has_curve:
+        grid = figure.add_gridspec(3, 2, width_ratios=(5, 2), height_ratios=(1, 3, 1))
+        report.draw(figure.add_subplot(grid[:, 0]))
+        draw_bracket(history, quantity=report.quantity, ax=figure.add_subplot(grid[1, 1]))
+        return figure
+    report.draw(figure.subplots())
+    if history:
+        n_iter, lower, upper = history[-1]
+        figure.supxlabel(
+            f"The optimal {report.quantity} has the lower bound {_digits.down(lower)} and the "
+            f"upper bound {_digits.up(upper)}, after {count(n_iter, 'iteration')}.",
+            fontsize="small",
+        )
+    return figure
+
+
+def save_picture(name: str, report: Report, history: History) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        if history:
-            left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-            draw_bracket(history, quantity=report.quantity, ax=right)
-        else:
-            left = figure.subplots()
-        report.draw(left)
-        figure.savefig(picture, format=Path(name).suffix[1:].lower())
+        figure = make_figure(report, history)
+        with replacing("plot", name) as file:
+            figure.savefig(file, format=Path(name).suffix[1:].lower())
     messages = dict.fromkeys(
         "the font lacks some letters of the labels" if "Glyph" in text else text
         for text in (str(warning.message) for warning in caught)
     )
     for message in messages:
         tell(f"warning: {name}: {message}")
-    try:
-        Path(name).write_bytes(picture.getvalue())
-    except OSError as error:
-        raise InputError(f"--plot {name}: {error.strerror}") from None

@@ -4,17 +4,31 @@ import dataclasses
 import json
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._display import host
+from . import _digits
 from ._read import Table
 from ._terminal import tell
 from ._wording import count, listing, printable
 
 # A longer vector is no longer a summary.
 _SHOWN_COORDINATES = 16
+
+
+class Measures(NamedTuple):
+    """What `--rows` writes, with one entry for each point."""
+
+    distance: np.ndarray
+    weight: np.ndarray
+    #: None for an answer that has no inside.
+    inside: np.ndarray | None
+
+    def outliers(self) -> np.ndarray:
+        assert self.inside is not None
+        return np.flatnonzero(~self.inside)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,20 +45,49 @@ class Report:
     quantity: str
     #: A table below the summary, whose first row is its header.
     details: Callable[[], Sequence[Sequence[str]]] = list
+    measures: Callable[[], Measures] | None = None
 
 
-def fields_of(result: Any, names: str) -> dict[str, Any]:
-    return {name: getattr(result, name) for name in (*names.split(), "converged", "n_iter")}
+def fields_of(result: Any, names: str, table: Table | None = None) -> dict[str, Any]:
+    """With `table`, the weights and the support are by the rows of its file."""
+    fields = {name: getattr(result, name) for name in (*names.split(), "converged", "n_iter")}
+    if table is not None:
+        fields["weights"] = table.per_input_row(host(fields["weights"]))
+        if "support" in fields:
+            fields["support"] = table.input_rows(host(fields["support"]))
+    return fields
+
+
+def drawing(result: Any, table: Table, **more: Any) -> Callable[[Any], object]:
+    def draw(ax: Any) -> object:
+        from ..plot import draw_result
+
+        names = table.columns if table.named else None
+        return draw_result(result, table.points, names=names, ax=ax, **more)
+
+    return draw
+
+
+def bracket(lower: Any, upper: Any, result: Any) -> tuple[str, str]:
+    ends = f"{_digits.down(float(lower))} to {_digits.up(float(upper))}"
+    status = "converged" if result.converged else "NOT converged"
+    return "bracket", f"{ends}, {status} after {count(result.n_iter, 'iteration')}"
+
+
+def outlier_rows(table: Table, outliers: np.ndarray, distances: np.ndarray) -> list[list[str]]:
+    """A table of the points outside, farthest first. `distances` are theirs."""
+    order = np.argsort(-distances, kind="stable")
+    rows = [
+        [table.place(row), _digits.up(length), listing([f"{x:.6g}" for x in table.points[row]], 6)]
+        for row, length in zip(outliers[order], distances[order], strict=True)
+    ]
+    return [["outlier", "distance", listing(table.columns, 6)], *rows] if rows else []
 
 
 def vector(texts: Sequence[str]) -> str:
     if len(texts) <= _SHOWN_COORDINATES:
         return ", ".join(texts)
     return f"{listing(texts, 4)} (--json has all)"
-
-
-def status(converged: bool, n_iter: int) -> str:
-    return f"{'converged' if converged else 'NOT converged'} after {count(n_iter, 'iteration')}"
 
 
 def write_summary(report: Report, tables: Iterable[Table]) -> None:
@@ -75,11 +118,14 @@ def _write_columns(rows: Sequence[Sequence[str]]) -> None:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def write_json(report: Report, tables: Iterable[Table]) -> None:
+def write_json(report: Report, tables: Iterable[Table], dropped: Sequence[Table]) -> None:
+    """`dropped` are the tables of points, if their incomplete rows were to be left out."""
     for table in tables:
         for note in table.remarks.notes:
             tell(f"note: {table.source}: {note}")
-    print(json.dumps(_plain(report.fields()), allow_nan=False))
+    pairs = zip(("dropped", "other_dropped"), dropped, strict=False)
+    fields = report.fields() | {key: table.dropped for key, table in pairs}
+    print(json.dumps(_plain(fields), allow_nan=False))
 
 
 def _plain(value: Any) -> Any:

@@ -20,6 +20,7 @@ def draw_result(
     *,
     other: _Any = None,
     labels: _Any = None,
+    groups: _Sequence[str] | None = None,
     names: _Sequence[str] | None = None,
     ax: _Any = None,
 ) -> _Any:
@@ -30,14 +31,17 @@ def draw_result(
 
     Parameters
     ----------
-    result : Ball, Polytope, Distance, Margin or KernelBall
-        Of one problem, not a batch.
+    result : Ball, SoftBall, Ellipsoid, Cap, GeoCircle, Polytope, Distance, Margin or KernelBall
+        Of one problem. The first five may also be of the groups that `labels` made.
     points : array (n, d)
-        The points that it was found for, on any device.
+        The points that it was found for, on any device. For a `GeoCircle`, the columns are the
+        longitude and the latitude, and the tuple `(longitude, latitude)` will do too.
     other : array (m, d), optional
         The second set of a `Distance`.
     labels : array (n,), optional
-        The labels of a `Margin`, for the legend and the colors.
+        The labels that the result was found with. For a `Margin` they are optional.
+    groups : sequence of str, optional
+        The name of each label in the legend. By default, its number.
     names : sequence of str, optional
         A name for each coordinate. Names and labels are drawn as plain text, never as math.
     ax : matplotlib axes, optional
@@ -55,7 +59,7 @@ def draw_result(
     >>> draw_result(enclosing_ball(points), points, ax=Figure().subplots()).get_title("left")
     'Enclosing ball, radius 5.00001'
     """
-    return _results.draw(result, points, other, labels, names, ax)
+    return _results.draw(result, points, other, labels, groups, names, ax)
 
 
 def draw_bracket(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ._style import BLUE, GRAY, ORANGE, PLAIN, add_legend, new_axes, plain
 
@@ -12,6 +12,10 @@ from ._style import BLUE, GRAY, ORANGE, PLAIN, add_legend, new_axes, plain
 _MARKED = 40
 # With so few, a gap that fills its axis runs along the bound that moves.
 _FEW = 5
+# The axis spans at least this share of the optimum, so that its labels need few digits.
+_LEAST_SPAN = 0.01
+# Early bounds that are further off than this many times the optimum run out of the picture.
+_MOST_SPAN = 2.0
 
 
 def draw(history: Iterable[tuple[int, float, float]], quantity: str, ax: Any) -> Any:
@@ -34,17 +38,38 @@ def draw(history: Iterable[tuple[int, float, float]], quantity: str, ax: Any) ->
     ax.set_title("The bracket on the optimum", loc="left")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     ax.spines[["top", "right"]].set_visible(False)
+    _set_range(ax, lower, upper)
 
     gap = np.where(upper > lower, upper - lower, np.nan)
     if np.isfinite(gap).any():
         twin = ax.twinx()
         entries.append((twin.plot(n_iter, gap, ":", color=GRAY, **marker)[0], "gap (right axis)"))
         twin.set_yscale("log")
-        if len(steps) <= _FEW:
-            twin.margins(y=0.4)
+        low, high = np.log10([np.nanmin(gap), np.nanmax(gap)])
+        room = (0.4 if len(steps) <= _FEW else 0.05) * max(high - low, 1.0)
+        # Whole powers of ten at both ends, so that at least two are labelled.
+        twin.set_ylim(10.0 ** np.clip([np.floor(low - room), np.ceil(high + room)], -323, 308))
+        twin.yaxis.set_major_locator(LogLocator(numticks=7))
+        twin.yaxis.set_minor_locator(NullLocator())
         twin.tick_params(axis="y", which="both", colors=GRAY)
         twin.spines[["top", "left", "bottom"]].set_visible(False)
         twin.spines["right"].set_color(GRAY)
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.2}
-    add_legend(ax, entries, ncols=3, columnspacing=1.0, **below)
+    add_legend(ax, entries, ncols=2, columnspacing=1.0, **below)
     return ax
+
+
+def _set_range(ax: Any, lower: np.ndarray, upper: np.ndarray) -> None:
+    bounds = np.concatenate([lower, upper])
+    last = [bound for bound in (lower[-1], upper[-1]) if np.isfinite(bound)]
+    if not last:
+        return
+    low, high, size = np.nanmin(bounds), np.nanmax(bounds), max(map(abs, last))
+    # A distance that ends at 0 has no size of its own.
+    if min(map(abs, last)) > 0:
+        low = max(low, min(last) - _MOST_SPAN * size)
+        high = min(high, max(last) + _MOST_SPAN * size)
+    half = 0.55 * max(high - low, _LEAST_SPAN * size) or 1.0
+    ax.set_ylim((low + high) / 2 - half, (low + high) / 2 + half)
+    ax.yaxis.set_major_locator(MaxNLocator(5))
+    ax.ticklabel_format(axis="y", useOffset=False, useMathText=True, scilimits=(-3, 5))

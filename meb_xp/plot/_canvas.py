@@ -14,7 +14,10 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from . import _geometry
 from ._style import GRAY, INK, PLAIN, RED, add_legend, new_axes, plain
 
-_FILL = 0.07
+#: The opacity of the inside of a shape.
+FILL = 0.07
+# A legend with more entries than this stands beside the axes, in columns of at most so many.
+_ENTRIES_BELOW, _ENTRIES_BESIDE = 5, 26
 
 
 class Canvas:
@@ -29,6 +32,7 @@ class Canvas:
         sets: Sequence[np.ndarray],
         names: Sequence[str] | None,
         direction: np.ndarray | None = None,
+        direction_names: Sequence[str] = ("across the gap", "principal axis along the gap"),
     ) -> None:
         self.dimension = sets[0].shape[1]
         self.solid, self.projected = self.dimension == 3, self.dimension > 3
@@ -47,7 +51,7 @@ class Canvas:
             self.remarks.append(f"projection of {self.dimension} dimensions on a plane")
             self.names = ["first principal axis", "second principal axis"]
             if direction is not None:
-                self.names = ["across the gap", "principal axis along the gap"]
+                self.names = list(direction_names)
 
     def view(self, rows: np.ndarray) -> np.ndarray:
         return np.asarray(rows, dtype=np.float64) @ self.basis
@@ -55,10 +59,12 @@ class Canvas:
     def limits(self) -> tuple[np.ndarray, np.ndarray]:
         """The corners of a box around all that has been drawn."""
         drawn = np.concatenate(self._drawn)
+        drawn = drawn[np.isfinite(drawn).all(axis=1)]  # A solver may have left out rows of NaN.
         return drawn.min(axis=0), drawn.max(axis=0)
 
     def _scatter(self, rows: np.ndarray, label: str | None, **style: Any) -> None:
-        self._drawn.append(self.view(rows))
+        with np.errstate(invalid="ignore"):
+            self._drawn.append(self.view(rows))
         if self.solid:
             style["depthshade"] = False
         self.ax.scatter(*self._drawn[-1].T, **style)
@@ -75,41 +81,67 @@ class Canvas:
         color = color(rows) if callable(color) else color
         self._scatter(points[rows], label, s=size, color=color, alpha=0.75, linewidths=0, zorder=2)
 
-    def support(self, points: np.ndarray, rows: np.ndarray, label: str | None = "support") -> None:
+    def support(
+        self, points: np.ndarray, rows: np.ndarray, label: str | None = "support", color: str = RED
+    ) -> None:
         rows = rows[_geometry.sample(len(rows))]
         size = 70 if len(rows) <= 50 else 24
-        self._scatter(points[rows], None, s=size / 5, color=RED, linewidths=0, zorder=4)
-        self._scatter(points[rows], label, s=size, facecolors="none", edgecolors=RED, zorder=4)
+        if color == RED:  # Otherwise the points keep the colors of their groups.
+            self._scatter(points[rows], None, s=size / 5, color=RED, linewidths=0, zorder=4)
+        ring = {"facecolors": "none", "edgecolors": color, "linewidths": 1 if color == RED else 0.5}
+        self._scatter(points[rows], label, s=size, zorder=4, **ring)
 
     def marks(self, rows: np.ndarray, label: str | None, marker: str, color: Any = INK) -> None:
-        self._scatter(rows, label, s=55, color=color, marker=marker, linewidths=1.3, zorder=5)
+        size = 55 if len(rows) <= 50 else 18
+        self._scatter(rows, label, s=size, color=color, marker=marker, linewidths=1.3, zorder=5)
 
-    def key(self, label: str, color: str, style: str = "-") -> None:
+    def key(self, label: str, color: Any, style: str = "-") -> None:
         self._entries.append((Line2D([], [], color=color, ls=style), label))
 
-    def line(self, shown: np.ndarray, color: str, style: str = "-") -> None:
+    def line(self, shown: np.ndarray, color: Any, style: str = "-") -> None:
         """A line through coordinates of the picture, which does not widen the view."""
         self.ax.plot(*shown.T, color=color, ls=style, linewidth=1.4, zorder=3)
 
-    def ball(self, center: np.ndarray, radius: float, color: str) -> None:
+    def include(self, shown: np.ndarray) -> None:
+        """Widen the view to these coordinates of the picture."""
+        self._drawn.append(shown)
+
+    def ball(self, center: np.ndarray, radius: float, color: Any) -> None:
         middle = self.view(center)
-        self._drawn.append(np.stack([middle - radius, middle + radius]))
-        if not self.solid:
-            fill = to_rgba(color, _FILL)
+        self.include(np.stack([middle - radius, middle + radius]))
+        if self.solid:
+            self.wireframe(middle, radius * np.eye(3), color)
+        else:
+            fill = to_rgba(color, FILL)
             self.ax.add_patch(Circle(middle, radius, fc=fill, ec=color, linewidth=1.6, zorder=1))
-            return
+
+    def ellipsoid(self, center: np.ndarray, semi_axes: np.ndarray, color: Any) -> None:
+        """`semi_axes` (d, d) has a vector in each column."""
+        middle, image = self.view(center), self.view(semi_axes.T).T
+        padded = np.pad(image, ((0, 0), (0, 1)))  # On a line, one axis alone has a length.
+        directions, lengths, _ = np.linalg.svd(padded, full_matrices=False)
+        if self.solid:
+            half = np.hypot.reduce(image, axis=1)
+            self.include(np.stack([middle - half, middle + half]))
+            # The longest axis goes through the poles.
+            self.wireframe(middle, (directions * lengths)[:, ::-1], color)
+        else:
+            self.polygons([middle + _geometry.circle() @ (directions * lengths).T], color)
+
+    def wireframe(self, middle: np.ndarray, matrix: np.ndarray, color: Any) -> None:
+        """The unit sphere's image under a matrix, which does not widen the view."""
         around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
         unit = np.cos(around) * np.sin(down), np.sin(around) * np.sin(down), np.cos(down)
-        grid = [origin + radius * axis for origin, axis in zip(middle, unit, strict=True)]
-        self.ax.plot_wireframe(*grid, rstride=3, cstride=4, color=color, alpha=0.3, linewidth=0.6)
+        grid = middle[:, None, None] + np.tensordot(matrix, unit, 1)
+        self.ax.plot_wireframe(*grid, rstride=3, cstride=4, color=color, alpha=0.35, linewidth=0.6)
 
-    def polygons(self, shown: Sequence[np.ndarray], color: str, *, widen: bool = True) -> None:
+    def polygons(self, shown: Sequence[np.ndarray], color: Any, *, widen: bool = True) -> None:
         """Filled polygons, in coordinates of the picture."""
         if not shown:
             return
         if widen:
             self._drawn.extend(shown)
-        style = {"facecolors": [to_rgba(color, _FILL)], "edgecolors": color, "zorder": 1}
+        style = {"facecolors": [to_rgba(color, FILL)], "edgecolors": color, "zorder": 1}
         if self.solid:
             self.ax.add_collection3d(Poly3DCollection(shown, linewidths=0.8, **style))
         else:
@@ -139,6 +171,7 @@ class Canvas:
             ax.set_aspect("equal", adjustable="datalim")
             ax.autoscale_view()
             ax.spines[["top", "right"]].set_visible(False)
+            ax.locator_params(nbins=6)
         if self.dimension == 1:
             ax.set_yticks([])
         for axis, name in zip("xyz"[: len(middle)], self.names[: self.dimension], strict=False):
@@ -151,17 +184,20 @@ class Canvas:
         if self.remarks:
             place = {"xycoords": "axes fraction", "xytext": (0, 5), "textcoords": "offset points"}
             ax.annotate("; ".join(self.remarks), (0, 1), fontsize="small", color=GRAY, **place)
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-        add_legend(
-            ax,
-            self._entries,
-            ncols=5,
-            columnspacing=1.0,
-            handletextpad=0.4,
-            borderaxespad=1 if self.solid else 3.2,
-            **below,
-        )
+        self._add_legend()
         return ax
+
+    def _add_legend(self) -> None:
+        size = len(self._entries)
+        if size <= _ENTRIES_BELOW:
+            place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": size}
+            pad = 1 if self.solid else 3.2
+        else:
+            columns = -(-size // _ENTRIES_BESIDE)
+            place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": columns}
+            pad = 4 if self.solid else 0.8
+        spacing = {"columnspacing": 1.0, "handletextpad": 0.4, "labelspacing": 0.3}
+        add_legend(self.ax, self._entries, borderaxespad=pad, **spacing, **place)
 
 
 def _fitting_axes(ax: Any, solid: bool) -> Any:

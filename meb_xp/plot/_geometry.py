@@ -50,9 +50,9 @@ def clip(polygon: np.ndarray, normals: np.ndarray, offsets: np.ndarray) -> np.nd
     return polygon
 
 
-def square(middle: np.ndarray, axes: np.ndarray, reach: float) -> np.ndarray:
+def square(middle: np.ndarray, axes: np.ndarray, half_side: float) -> np.ndarray:
     """The corners of a square along two axes (2, d)."""
-    return middle + reach * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) @ axes
+    return middle + half_side * np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) @ axes
 
 
 def across(normal: np.ndarray) -> np.ndarray:
@@ -60,22 +60,22 @@ def across(normal: np.ndarray) -> np.ndarray:
     return np.linalg.svd(normal[None, :])[2][1:]
 
 
-def facets(normals: np.ndarray, offsets: np.ndarray, reach: float) -> list[np.ndarray]:
+def facets(normals: np.ndarray, offsets: np.ndarray, cutoff: float) -> list[np.ndarray]:
     """The polygons that make up {x : normals·x ≤ offsets} in two or three dimensions.
 
-    The normals have unit length. An unbounded shape is cut off at `reach`.
+    The normals have unit length. An unbounded shape is cut off at `cutoff`.
     """
     if normals.shape[1] == 2:
-        starts = [square(np.zeros(2), np.eye(2), reach)]
+        starts = [square(np.zeros(2), np.eye(2), cutoff)]
     else:
         pairs = zip(normals, offsets, strict=True)
-        starts = [square(offset * normal, across(normal), reach) for normal, offset in pairs]
+        starts = [square(offset * normal, across(normal), cutoff) for normal, offset in pairs]
     polygons = [clip(start, normals, offsets) for start in starts]
     return [polygon for polygon in polygons if len(polygon) > 2]
 
 
 def shadow(
-    normals: np.ndarray, offsets: np.ndarray, basis: np.ndarray, reach: float
+    normals: np.ndarray, offsets: np.ndarray, basis: np.ndarray, cutoff: float
 ) -> list[np.ndarray] | None:
     """A polygon just around the shape's projection on `basis`, or None without SciPy."""
     try:
@@ -84,12 +84,12 @@ def shadow(
         return None
     angles = np.linspace(0, 2 * np.pi, _SHADOW_DIRECTIONS, endpoint=False)
     directions = np.column_stack([np.cos(angles), np.sin(angles)])
-    heights = np.full(len(angles), reach)
+    heights = np.full(len(angles), cutoff)
     for index, direction in enumerate(directions):
         farthest = linprog(-basis @ direction, normals, offsets, bounds=(None, None))
         if farthest.success:
             heights[index] = -farthest.fun
-    return facets(directions, heights, reach)
+    return facets(directions, heights, cutoff)
 
 
 def hull(rows: np.ndarray) -> np.ndarray:
@@ -99,3 +99,30 @@ def hull(rows: np.ndarray) -> np.ndarray:
     offsets = offsets / np.maximum(np.abs(offsets).max(axis=0), np.finfo(float).tiny)
     extreme = (int(np.argmax(offsets @ (np.cos(angle), np.sin(angle)))) for angle in angles)
     return rows[list(dict.fromkeys(extreme))]
+
+
+def circle(size: int = 181) -> np.ndarray:
+    """Points (size, 2) around the unit circle, of which the last is the first."""
+    angles = np.linspace(0, 2 * np.pi, size)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def unit(rows: np.ndarray) -> np.ndarray:
+    """The rows at length 1, whatever their scale. A zero row stays one."""
+    rows = np.asarray(rows, dtype=np.float64)
+    tiny = np.finfo(float).tiny
+    rows = rows / np.maximum(np.abs(rows).max(axis=-1, keepdims=True), tiny)
+    return rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), tiny)
+
+
+def rim(center: np.ndarray, angle: float) -> np.ndarray:
+    """The edge of a cap of the unit sphere in three dimensions."""
+    return np.cos(angle) * center + np.sin(angle) * circle() @ across(center)
+
+
+def cap_shadow(center: np.ndarray, angle: float, basis: np.ndarray) -> np.ndarray:
+    """The outline of a cap's projection on `basis`: its farthest point in each direction."""
+    directions = circle(721) @ basis.T
+    along = directions @ center
+    edge = np.cos(angle) * center + np.sin(angle) * unit(directions - np.outer(along, center))
+    return np.where(along[:, None] >= np.cos(angle), directions, edge) @ basis

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import peers
 
-from meb_xp._solvers import dense, interior_point
+from meb_xp._solvers import dense, interior_point, thinning
 from meb_xp._solvers.subproblem import MatrixGram, RowGram, Solution, Subproblem, one_group
 
 
@@ -22,3 +22,19 @@ def test_each_point_may_have_its_own_cap(form, method):
     assert found.sum() == pytest.approx(1, abs=1e-14)
     best, _ = peers.simplex_maximum(rows @ rows.T, squares, caps)
     assert found @ squares - ((found @ rows) ** 2).sum() == pytest.approx(best, rel=1e-8)
+
+
+@pytest.mark.parametrize("blur", [0, 1e-15])
+def test_copies_of_points_need_no_thinning(monkeypatch, blur):
+    monkeypatch.delattr(thinning, "_eliminate")
+    rng = np.random.default_rng(0)
+    chosen = rng.integers(100, size=600)
+    rows = np.eye(100)[chosen] + blur * rng.random((600, 1)) / 100
+    start = Solution(np.eye(600)[0], rows[0])
+    with np.errstate(all="ignore"):
+        weights, center = dense.solve(
+            Subproblem(RowGram(rows), np.ones(600), one_group(600)), start
+        )
+    distinct = len(set(chosen))
+    np.testing.assert_allclose(weights[weights > 0], np.full(distinct, 1 / distinct))
+    np.testing.assert_allclose(center, weights @ rows, atol=1e-15)

@@ -41,12 +41,7 @@ def ascend(
         if violation <= goal:
             break
         block = np.unique(np.concatenate(chosen))
-        part = Subproblem(
-            MatrixGram(gram.block(block)),
-            problem.linear[block],
-            groups[:, block],
-            problem.caps_of(block),
-        )
+        part = problem.part(block, MatrixGram(gram.block(block)))
         moved = solve(part, Solution(weights[block], products[block])).weights
         if np.array_equal(moved, weights[block]):
             break

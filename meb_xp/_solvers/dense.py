@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import blocks, interior_point
+from . import blocks, duplicates, interior_point
 from .pivoting import NOISE, pivot
 from .subproblem import EPS, Solution, Subproblem, is_crowded
 from .thinning import thin
@@ -12,6 +12,8 @@ from .thinning import thin
 _FINISH = 8
 # Linear systems beyond this order cost more than sweeps over blocks do.
 _LARGEST_ORDER = 2100
+# From this order on, looking for copies of a point costs little beside one linear solve.
+_MERGED_ORDER = 64
 
 
 def solve(problem: Subproblem, start: Solution, *, prune: bool = True) -> Solution:
@@ -20,8 +22,14 @@ def solve(problem: Subproblem, start: Solution, *, prune: bool = True) -> Soluti
     A point on the boundary that bears no weight may be left with a rounding's worth. `prune`
     removes that, which suits vectors of like length.
     """
-    if min(len(start.weights), problem.basis_size) > _LARGEST_ORDER:
+    if is_inexact(problem):
         return blocks.ascend(problem, start, solve)
+    if _MERGED_ORDER <= problem.basis_size < len(start.weights) and not problem.is_capped:
+        start = duplicates.solve_distinct(problem, start, _solve_exactly)
+    return _solve_exactly(problem, start, prune)
+
+
+def _solve_exactly(problem: Subproblem, start: Solution, prune: bool = False) -> Solution:
     budget = interior_point.cost(problem)
     # In a crowded support each pivot swaps one point, as in a linear program.
     basis, support = problem.basis_size, np.count_nonzero(start.weights)
@@ -37,6 +45,11 @@ def solve(problem: Subproblem, start: Solution, *, prune: bool = True) -> Soluti
     if prune and not problem.is_capped:
         solution.weights[solution.weights < NOISE * EPS * solution.weights.max()] = 0.0
     return solution
+
+
+def is_inexact(problem: Subproblem) -> bool:
+    """Whether a problem is so large that `solve` only moves toward its optimum."""
+    return min(len(problem.linear), problem.basis_size) > _LARGEST_ORDER
 
 
 def _gain(problem: Subproblem, old: Solution, new: Solution) -> float:

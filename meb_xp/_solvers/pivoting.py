@@ -20,6 +20,8 @@ NOISE = 16
 RIDGE = 4
 # The free points double in a step, from this many. Small systems cost only their calls.
 _LEAST_ENTERING = 12
+# Every step gains in exact arithmetic. After this many that do not, rounding is in charge.
+_MOST_LOSSES = 4
 
 
 def noise_roundings(backend: Backend, dtype: DType) -> int:
@@ -32,8 +34,9 @@ def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution
     gram, cap, basis = problem.gram, problem.cap, problem.basis_size
     weights, center = start.weights.copy(), start.center
     linear_sizes = np.abs(problem.linear)
-    # Invariant: the weights are feasible, and no step lowers the objective.
-    while budget > 0:
+    losses = 0
+    # Invariant: the weights are feasible, and only rounding makes a step lower the objective.
+    while budget > 0 and losses < _MOST_LOSSES:
         scores = problem.scores(center)
         free, leaders = _free_points(problem, weights, scores)
         excess = scores - scores[leaders]
@@ -48,13 +51,15 @@ def pivot(problem: Subproblem, start: Solution, budget: float) -> tuple[Solution
             return Solution(weights, center), True
 
         free = np.concatenate([free, entering])
-        face = _Face(problem, free, excess[free], weights[free])
+        face = _Face(problem, free, excess[free], weights[free], budget)
         step = face.ascend(in_blocks=len(free) <= basis)
         budget -= face.cost
         if step is None:
             break
         move = gram.embed(free, step)
-        longer = face.stretched(step, gram.squared(free, step, move))
+        square = gram.squared(free, step, move)
+        losses += not face.gradient @ step > square
+        longer = face.stretched(step, square)
         if longer is not None:
             step, move = longer, gram.embed(free, longer)
         weights[free], center = face.arrive(step), center + move
@@ -89,10 +94,18 @@ def _entering(violation: np.ndarray, count: int) -> np.ndarray:
 
 
 class _Face:
-    """The problem in the step s of the free points: maximise gradient·s − sᵀ·gram·s."""
+    """The problem in the step s of the free points: maximise gradient·s − sᵀ·gram·s.
+
+    Its searches end early once their solves have cost the `budget`.
+    """
 
     def __init__(
-        self, problem: Subproblem, free: np.ndarray, gradient: np.ndarray, weights: np.ndarray
+        self,
+        problem: Subproblem,
+        free: np.ndarray,
+        gradient: np.ndarray,
+        weights: np.ndarray,
+        budget: float,
     ) -> None:
         gram, groups = problem.gram.block(free), problem.groups.take(free, 1)
         cap, self.is_capped = problem.caps_of(free), problem.is_capped
@@ -109,7 +122,7 @@ class _Face:
             diagonal[diagonal == 0] = RIDGE * EPS * diagonal[diagonal > 0].min(initial=1.0)
         self.right = np.zeros(len(system))
         self.right[:size] = gradient
-        self.cost = 0.0
+        self.cost, self._budget = 0.0, budget
 
     def arrive(self, step: np.ndarray) -> np.ndarray:
         """The weights after a step, exactly on the bounds that it meets."""
@@ -151,6 +164,8 @@ class _Face:
 
     def _newton(self, step: np.ndarray, fixed: np.ndarray) -> np.ndarray | None:
         """What to add to `step` for the maximum over the entries that are not `fixed`."""
+        if self.cost > self._budget:
+            return None
         index = (~fixed).nonzero()[0]
         rows = self.system.take(index, 0)
         solution = self._solve(rows.take(index, 1), self.right[index] - rows[:, : self.size] @ step)

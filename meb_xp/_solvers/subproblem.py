@@ -119,6 +119,12 @@ class Subproblem(NamedTuple):
         """The most weights that an optimum needs strictly between their bounds."""
         return self.gram.dimension + len(self.groups)
 
+    def part(self, indices: np.ndarray, gram: Gram) -> "Subproblem":
+        """The problem on some points, whose vectors are `gram`."""
+        return Subproblem(
+            gram, self.linear[indices], self.groups[:, indices], self.caps_of(indices)
+        )
+
     def scores(self, center: np.ndarray) -> np.ndarray:
         return self.linear - 2 * self.gram.products(center)
 

@@ -7,7 +7,8 @@ import numpy as np
 from .._rounding import host_norm
 from .subproblem import Solution, Subproblem
 
-# Points removed for each factorisation. Elimination costs the square of this.
+# Points removed for each factorisation, or a quarter of a basis if that is more. Elimination costs
+# the square of this.
 _BATCH = 96
 
 
@@ -18,7 +19,7 @@ def thin(problem: Subproblem, solution: Solution) -> Solution:
         return solution
     weights = solution.weights.copy()
     for _ in range(len(weights)):
-        chosen = np.flatnonzero(weights)[: basis + _BATCH]
+        chosen = np.flatnonzero(weights)[: basis + max(_BATCH, basis // 4)]
         if len(chosen) <= basis:
             break
         rows = problem.gram.coordinates(chosen)

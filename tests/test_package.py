@@ -26,7 +26,7 @@ RESULTS = {
     ),
     "Polytope": (
         lambda x: meb_xp.enclosing_polytope(x, meb_xp.shapes.cube(3)),
-        "center scale lower_bound weights converged n_iter _normals _offsets",
+        "center scale lower_bound weights converged n_iter _normals _offsets _columns",
     ),
     "Distance": (
         lambda x: meb_xp.polytope_distance(x + 5),

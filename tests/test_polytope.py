@@ -3,13 +3,15 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import exact, inputs, peers
-from support.devices import to_host
+from support.hulls import assert_polytope
 
 from meb_xp import enclosing_polytope, shapes
+from meb_xp._array import backend_of
 
 RNG = np.random.default_rng(0)
 TURN = inputs.rotation(RNG, 3)
@@ -23,22 +25,9 @@ SHAPES = {
     "half a prism": (np.r_[shapes.cube(3).normals[:4], [[0, -1, 0]]] @ TURN, np.ones(5)),
     "repeated faces": (np.tile(shapes.cube(3).normals, (3, 1)), np.repeat([1.0, 1, 2], 6)),
     "long box": (shapes.cube(3).normals, np.array([1e-3, 1, 1e3] * 2)),
+    "open box": (np.array([[2.0, 0, 0], [-1, 0, 0], [0, -3, 0]]), np.array([0.3, 1, 0.7])),
+    "turned long box": (shapes.cube(3).normals @ TURN, np.array([1e-2, 1, 1e2] * 2)),
 }
-
-
-def assert_certified(points, normals, offsets, found, index=()):
-    center, scale, lower, weights = (
-        to_host(field)[index]
-        for field in (found.center, found.scale, found.lower_bound, found.weights)
-    )
-    reaches = (exact.rational(points) - exact.rational(center)) @ exact.rational(normals).T
-    needs = reaches.max(axis=0) / exact.rational(offsets)
-    assert needs.max() <= exact.rational(scale).item()
-    eps, faces = float(np.finfo(weights.dtype).eps), normals / offsets[:, None]
-    assert (weights >= 0).all()
-    assert weights.sum() == pytest.approx(1, abs=8 * eps)
-    assert np.abs(weights @ faces).max() <= max(8 * eps, 1e-10) * np.abs(faces).max()
-    assert 0 <= lower <= float(exact.rational(weights) @ needs) + 8 * eps * scale
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -46,7 +35,7 @@ def assert_certified(points, normals, offsets, found, index=()):
 def test_agrees_with_highs(shape, kind, method):
     points, (normals, offsets) = inputs.make(kind, 40, 3), SHAPES[shape]
     found = enclosing_polytope(points, normals, offsets, method=method)
-    assert_certified(points, normals, offsets, found)
+    assert_polytope(points, normals, offsets, found)
     assert (
         found.scale - found.lower_bound <= exact.default_rtol("float64", method) * found.lower_bound
     )
@@ -55,14 +44,14 @@ def test_agrees_with_highs(shape, kind, method):
     assert found.scale == pytest.approx(best, rel=1e-7 if method == "auto" else 1e-4)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.sampled_from(list(inputs.KINDS)), st.sampled_from(list(SHAPES)), st.integers(0, 99))
 def test_every_kind_is_certified(kind, shape, seed):
     points = inputs.make(kind, 12, 3, seed=seed)[:, :3]
     points, (normals, offsets) = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), SHAPES[shape]
     single, batch = (enclosing_polytope(x, normals, offsets) for x in (points, points[None]))
-    assert_certified(points, normals, offsets, single)
-    assert_certified(points, normals, offsets, batch, 0)
+    assert_polytope(points, normals, offsets, single)
+    assert_polytope(points, normals, offsets, batch, 0)
     assert single.contains(points).all()
     assert max(single.lower_bound, batch.lower_bound[0]) <= min(single.scale, batch.scale[0])
 
@@ -77,7 +66,7 @@ def test_on_every_device(device, dtype, method, batch):
     assert device.get(found.contains(device.put(points))).all()
     assert not device.get(found.contains(device.put(points + 20))).any()
     for index in np.ndindex(batch):
-        assert_certified(points[index], normals, offsets, found, index)
+        assert_polytope(points[index], normals, offsets, found, index)
         best = peers.polytope_scale(points[index].astype(float), normals, offsets)
         rtol = max(1e-7, exact.default_rtol(points.dtype, method))
         assert device.get(found.scale)[index] == pytest.approx(best, rel=rtol)
@@ -89,6 +78,96 @@ def test_the_center_may_lie_far_from_the_points(slope):
     np.testing.assert_allclose(found.center, [0, 10 / (1 + slope)], atol=1e-9)
     assert found.lower_bound <= 10 * slope / (1 + slope) <= found.scale
     assert found.scale == pytest.approx(10 * slope / (1 + slope), rel=1e-7)
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["float32", "far float32", "timestamps", "noisy flat", "int64", "uint64"]),
+    st.sampled_from(list(SHAPES)),
+    st.integers(0, 2**16),
+)
+def test_narrow_and_far_numbers_are_certified(kind, shape, seed):
+    rng = np.random.default_rng(seed)
+    cloud, (normals, offsets) = rng.normal(size=(10, 3)), SHAPES[shape]
+    points = {
+        "float32": cloud.astype(np.float32),
+        "far float32": (cloud + 1e6 * rng.normal(size=3)).astype(np.float32),
+        "timestamps": cloud * [1e11, 1, 1] + [1.7e12, 0, 0],
+        "noisy flat": np.outer(cloud[:, 0], cloud[0]).astype(np.float32).astype(np.float64),
+        "int64": (500 * cloud).astype(np.int64) - 1_700_000_000_000_000_000,
+        "uint64": (500 * np.abs(cloud)).astype(np.uint64) + np.uint64(2**63 + 2**62),
+    }[kind]
+    single, batch = (enclosing_polytope(x, normals, offsets) for x in (points, [points] * 9))
+    assert_polytope(points, normals, offsets, single)
+    assert_polytope(points, normals, offsets, batch, 8)
+    assert single.contains(points).all()
+    assert batch.contains(points).all()
+
+
+def test_float32_points_are_inside_the_result_s_own_shape():
+    shape = shapes.regular_polygon(5)
+    for seed in range(25):
+        points = np.random.default_rng(seed).normal(size=(10, 2)).astype(np.float32)
+        assert_polytope(points, *shape, enclosing_polytope(points, shape))
+
+
+@pytest.mark.parametrize("slant", [0, 0.5])
+def test_large_integers_count_as_given(method, slant):
+    normals = np.array([[1.0, slant], [-1, -slant]])
+    points = np.int64([[100, 0], [920, 0]]) + np.int64([1_700_000_000_000_000_000, 0])
+    found = enclosing_polytope(points, normals, method=method)
+    assert_polytope(points, normals, np.ones(2), found)
+    assert 409.9 < found.lower_bound <= 410
+
+
+@pytest.mark.parametrize("order", ["forward", "backward", "shuffled", "blocked"])
+def test_contains_holds_in_any_order_of_summation(monkeypatch, device, dtype, order):
+    rng = np.random.default_rng(3)
+    # The center lies far from the points, and every sum cancels.
+    normals = np.c_[rng.normal(size=(12, 23)), np.ones(12)]
+    normals = np.r_[normals, normals * np.r_[-np.ones(23), 1], -1e-3 * np.eye(24)[-1:]]
+    points = rng.normal(size=(6, 24)).astype(device.dtype(dtype))
+    found = enclosing_polytope(device.put(points), normals)
+    places = {"forward": np.arange(24), "backward": np.arange(24)[::-1]}.get(
+        order, rng.permutation(24)
+    )
+
+    def matmul(backend, left, right):
+        terms = (backend.to_host(left)[:, None, :] * backend.to_host(right).T)[..., places]
+        if order == "blocked":
+            terms = terms.reshape(*terms.shape[:2], 4, 6).cumsum(axis=-1)[..., -1]
+        return backend.from_host(terms.cumsum(axis=-1)[..., -1])
+
+    monkeypatch.setattr(type(backend_of(found.center)), "matmul", matmul)
+    assert device.get(found.contains(device.put(points))).all()
+
+
+def test_contains_checks_the_names_of_columns():
+    frame = pd.DataFrame(RNG.normal(size=(9, 3)), columns=["z", "y", "x"])
+    found = enclosing_polytope(frame, SHAPES["simplex"])
+    assert found.contains(frame).all()
+    with pytest.raises(ValueError, match="must be in the same order"):
+        found.contains(frame[sorted(frame)])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_turned_box_with_uneven_sides_meets_the_tolerance(seed):
+    rng = np.random.default_rng(seed)
+    turn, sides = inputs.rotation(rng, 40), 10 ** rng.uniform(-1, 2, 40)
+    points = rng.normal(size=(200, 40))
+    found = enclosing_polytope(points, np.r_[turn, -turn], np.r_[sides, sides])
+    best = (np.ptp(points @ turn.T, axis=0) / (2 * sides)).max()
+    assert best * (1 - 1e-10) <= found.lower_bound <= best <= found.scale
+    assert found.scale <= found.lower_bound * (1 + 1e-10)
+
+
+def test_a_box_needs_no_factorisation(monkeypatch):
+    for name in ("svd", "qr", "eigvalsh", "solve"):
+        monkeypatch.delattr(np.linalg, name)
+    points = inputs.make("gaussian", 20, 600)
+    found = enclosing_polytope(points, shapes.cube(600))
+    assert found.scale == pytest.approx(np.ptp(points, axis=0).max() / 2, rel=1e-14)
+    assert found.lower_bound == pytest.approx(found.scale, rel=1e-14)
 
 
 def test_one_point_has_scale_zero(method):

@@ -1,5 +1,6 @@
 """The least magnification of a fixed convex shape that, once translated, holds the points."""
 
-from .function import Polytope, enclosing_polytope
+from .function import enclosing_polytope
+from .result import Polytope
 
 __all__ = ["Polytope", "enclosing_polytope"]

@@ -9,14 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._array import HOST, as_array, backend_of
+from ..._array import HOST, DType, as_array, backend_of
 from ..._checks import check_finite, first_true
+from ..._compensated import leading_part
 from ..._rounding import norms
 from ..._solvers import dense
 from ..._solvers.subproblem import EPS, RowGram, Solution, Subproblem, one_group
+from ...shapes import Shape
 
 # Balanced weights may be this much more uneven than the faces' lengths explain.
 _UNEVENNESS = 1e13
+# Equal weights, less their unbalanced part, serve if each keeps this much. A bound on the rounding
+# of the certificate grows with the inverse.
+_FAIRLY_EVEN = 0.1
+# The square of a singular value above this share of the largest is well above rounding.
+_CLEAR_RANK = 1e-5
 
 
 class Faces(NamedTuple):
@@ -30,10 +37,14 @@ class Faces(NamedTuple):
     balance: np.ndarray
     #: A matrix (m, d) that turns the imbalance Σ uᵢaᵢ into the part of u that causes it.
     correction: np.ndarray
+    #: The aᵢ with no rounding, as (leading + trailing)/divisors. The divisors (m,) lie in [½, 1).
+    leading: np.ndarray
+    trailing: np.ndarray
+    divisors: np.ndarray
 
 
-def read_shape(normals: Any, offsets: Any, dimension: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """Normals and offsets in float64, and the precision that the normals came in."""
+def read_shape(normals: Any, offsets: Any, dimension: int) -> tuple[Shape, float]:
+    """The shape in float64, and the precision that the normals came in."""
     normals = as_array(normals, "normals")
     home = backend_of(normals)
     if normals.ndim != 2 or normals.shape[0] == 0:
@@ -62,7 +73,7 @@ def read_shape(normals: Any, offsets: Any, dimension: int) -> tuple[np.ndarray, 
         )
     if (face := first_true(~normals.any(axis=1))) is not None:
         raise ValueError(f"normals has only zeros in row {face[0]}, which is no face")
-    return normals, offsets, eps
+    return Shape(normals, offsets), eps
 
 
 def _on_host(array: Any) -> np.ndarray:
@@ -71,44 +82,75 @@ def _on_host(array: Any) -> np.ndarray:
         return home.to_host(home.cast(array, home.float_dtype(array.dtype))).astype(np.float64)
 
 
-def analyse(normals: np.ndarray, offsets: np.ndarray, eps: float) -> Faces:
-    scaled = normals / offsets[:, None]
+def analyse(shape: Shape, eps: float) -> Faces:
+    """`eps` is the precision that the normals came in."""
+    scaled = shape.normals / shape.offsets[:, None]
     lengths = norms(HOST, scaled)
-    if not (np.isfinite(lengths).all() and lengths.all()):
-        raise ValueError("normals / offsets overflows or underflows; rescale the shape")
-    basis = _whitening(scaled, scaled / lengths[:, None], eps)
+    check_slopes(lengths)
+    basis = _whitening(scaled, _span(scaled / lengths[:, None], eps))
     basis *= math.sqrt(len(scaled) / basis.shape[1])
     rows = scaled @ basis
     # Unit rows in that basis depend neither on the axes' units nor on the faces' distances.
     lengths = norms(HOST, rows)
     directions = rows / lengths[:, None]
-    balance = _balance(directions, eps)
+    balance, inner = _balance(directions, eps)
     used = balance > 0
-    inner = _whitening(directions[used], directions[used], eps)
     correction = np.zeros_like(scaled)
     correction[used] = (directions[used] @ inner / lengths[used, None]) @ (basis @ inner).T
     balance *= lengths.min() / lengths
-    return Faces(scaled, basis, rows, balance / balance.sum(), correction)
+    fractions, exponents = np.frexp(shape.offsets)
+    normals = np.ldexp(shape.normals, -exponents[:, None])
+    leading = leading_part(normals, np.abs(normals).max(axis=0))
+    exact = leading, normals - leading, fractions
+    return Faces(scaled, basis, rows, balance / balance.sum(), correction, *exact)
 
 
-def _whitening(scaled: np.ndarray, directions: np.ndarray, eps: float) -> np.ndarray:
-    """A basis T of the rows' span with `scaled`·T orthonormal.
+def check_slopes(slopes: np.ndarray) -> None:
+    if not (np.isfinite(slopes).all() and slopes.all()):
+        raise ValueError("normals / offsets overflows or underflows; rescale the shape")
+
+
+def shrinks_without_limit() -> ValueError:
+    return ValueError(
+        "normals describe a shape that can shrink without limit: it is open toward one direction, "
+        "so sliding it that way holds any points. Add a face on that side"
+    )
+
+
+def shown_error(normals: np.ndarray, offsets: np.ndarray, dtype: DType) -> np.ndarray:
+    """How far normals/offsets moves when both are rounded, as a result of `dtype` shows them."""
+    shown = normals.astype(dtype).astype(np.float64) / offsets.astype(dtype)
+    error = np.abs(shown - normals / offsets)
+    return np.where(np.isfinite(error), error, 0.0)  # No scale helps a face that overflows.
+
+
+def _span(directions: np.ndarray, eps: float) -> np.ndarray | None:
+    """An orthonormal basis of the span of unit rows, or None if that is everything.
 
     A direction that the normals span only within their rounding is one that a slab or prism
     leaves free.
     """
     columns = np.abs(directions).max(axis=0)
     columns = np.where(columns > 4 * eps, columns, 1.0)
-    _, values, vectors = np.linalg.svd(directions / columns, full_matrices=False)
-    rank = np.count_nonzero(values > 4 * eps * math.sqrt(max(scaled.shape)) * values[0])
-    span = np.eye(int(rank))
-    if rank < scaled.shape[1]:
-        span = np.linalg.qr((vectors[:rank] * columns).T).Q
-    return span @ np.linalg.inv(np.linalg.qr(scaled @ span, mode="r"))
+    even, least = directions / columns, 4 * eps * math.sqrt(max(directions.shape))
+    if len(even) >= even.shape[1]:
+        # The Gram matrix settles a clear case for a tenth of the cost.
+        squares = np.linalg.eigvalsh(even.T @ even)
+        if squares[0] > max(least, _CLEAR_RANK) ** 2 * squares[-1]:
+            return None
+    _, values, vectors = np.linalg.svd(even, full_matrices=False)
+    rank = np.count_nonzero(values > least * values[0])
+    return np.linalg.qr((vectors[:rank] * columns).T).Q if rank < even.shape[1] else None
 
 
-def _balance(directions: np.ndarray, eps: float) -> np.ndarray:
-    """Balanced weights with the largest possible support.
+def _whitening(rows: np.ndarray, span: np.ndarray | None) -> np.ndarray:
+    """A basis T of the rows' `span` with rows·T orthonormal."""
+    inverse = np.linalg.inv(np.linalg.qr(rows if span is None else rows @ span, mode="r"))
+    return inverse if span is None else span @ inverse
+
+
+def _balance(directions: np.ndarray, eps: float) -> tuple[np.ndarray, np.ndarray]:
+    """Balanced weights with the largest possible support, and the whitening of that support.
 
     Minimise ‖r‖, with r = Σ vᵢaᵢ, over v ≥ 1. At the optimum aᵢ·r ≥ 0 for all i, so balanced
     weights cannot use a face with aᵢ·r > 0. Such faces go, until r is zero.
@@ -116,25 +158,31 @@ def _balance(directions: np.ndarray, eps: float) -> np.ndarray:
     remaining = np.arange(len(directions))
     for _ in range(len(directions)):
         kept = directions[remaining]
-        rows = kept @ _whitening(kept, kept, eps)
-        # An idle point takes up the simplex's total, which leaves only v − 1 ≥ 0.
-        size = len(rows) + 1
-        gram = RowGram(np.concatenate([rows, np.zeros_like(rows[:1])]))
-        start = Solution(np.eye(1, size, size - 1)[0], rows.sum(axis=0) / _UNEVENNESS)
-        weights, residual = dense.solve(
-            Subproblem(gram, np.zeros(size), one_group(size)), start, prune=False
-        )
-        weights, residual = 1 + weights[:-1] * _UNEVENNESS, residual * _UNEVENNESS
+        whitening = _whitening(kept, _span(kept, eps))
+        rows = kept @ whitening
+        weights, residual = _least_residual(rows)
         length = np.linalg.norm(residual)
         if length <= 64 * max(eps, len(rows) * EPS) * np.linalg.norm(weights):
             balance = np.zeros(len(directions))
             balance[remaining] = weights
-            return balance
+            return balance, whitening
         leaning = rows @ residual
         remaining = remaining[leaning < 1e-3 * leaning.max()]
         if len(remaining) == 0:
             break
-    raise ValueError(
-        "normals describe a shape that can shrink without limit: it is open toward one direction, "
-        "so sliding it that way holds any points. Add a face on that side"
-    )
+    raise shrinks_without_limit()
+
+
+def _least_residual(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those v and r, for rows that form orthonormal columns."""
+    weights = 1 - rows @ rows.sum(axis=0)
+    if weights.min() > _FAIRLY_EVEN:
+        weights /= weights.min()
+        return weights, weights @ rows
+    # An idle point takes up the simplex's total, which leaves only v − 1 ≥ 0.
+    size = len(rows) + 1
+    gram = RowGram(np.concatenate([rows, np.zeros_like(rows[:1])]))
+    start = Solution(np.eye(1, size, size - 1)[0], rows.sum(axis=0) / _UNEVENNESS)
+    problem = Subproblem(gram, np.zeros(size), one_group(size))
+    weights, residual = dense.solve(problem, start, prune=False)
+    return 1 + weights[:-1] * _UNEVENNESS, residual * _UNEVENNESS

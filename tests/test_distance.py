@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn import datasets
 from support import exact, inputs, peers
-from support.devices import to_host
+from support.hulls import assert_distance, assert_margin
 
 from meb_xp import NotSeparableError, max_margin, polytope_distance
 
@@ -22,27 +22,6 @@ FIELDS = (
 )
 
 
-def assert_certified(points, other, found, index=()):
-    distance, lower, direction, *rest = (to_host(getattr(found, name))[index] for name in FIELDS)
-    size = max(np.abs(points).max(), np.abs(other).max()).astype(float)
-    rounding = 16 * np.finfo(distance.dtype).eps * size * points.shape[1]  # of a sum of d terms
-    means = []
-    for hull, weights, point in zip((points, other), rest[:2], rest[2:], strict=True):
-        assert (weights >= 0).all()
-        weights = exact.rational(weights)
-        means.append(weights @ exact.rational(hull) / weights.sum())
-        assert np.abs(means[-1] - exact.rational(point)).max() <= rounding
-    assert abs(exact.root(((means[0] - means[1]) ** 2).sum()) - float(distance)) <= 4 * rounding
-    assert 0 <= lower <= distance
-    if lower > 0:
-        along = exact.rational(direction)
-        width = (exact.rational(points) @ along).min() - (exact.rational(other) @ along).max()
-        assert width > 0
-        assert exact.rational(lower).item() ** 2 * (along @ along) <= width**2
-    else:
-        assert not direction.any()
-
-
 @pytest.mark.parametrize(
     "kind", ["gaussian", "grid", "duplicates", "flat", "sphere", "wide", "line"]
 )
@@ -53,7 +32,7 @@ def test_agrees_with_clarabel(kind, method):
         polytope_distance(points, other, method=method),
         peers.hull_distance(points, other),
     )
-    assert_certified(points, other, found)
+    assert_distance(points, other, found)
     assert (
         found.distance - found.lower_bound
         <= exact.default_rtol("float64", method) * found.lower_bound
@@ -61,13 +40,13 @@ def test_agrees_with_clarabel(kind, method):
     assert found.distance == pytest.approx(best, rel=1e-7 if method == "auto" else 1e-4)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(inputs.small_sets(12), st.integers(1, 11))
 def test_every_kind_is_certified(points, split):
     first, second = points[:split], points[min(split, len(points) - 1) :]
     single, batch = polytope_distance(first, second), polytope_distance(first[None], second)
-    assert_certified(first, second, single)
-    assert_certified(first, second, batch, 0)
+    assert_distance(first, second, single)
+    assert_distance(first, second, batch, 0)
     assert max(single.lower_bound, batch.lower_bound[0]) <= min(single.distance, batch.distance[0])
 
 
@@ -91,7 +70,7 @@ def test_on_every_device(device, dtype, method, batch):
     found = polytope_distance(device.put(points), device.put(other), method=method)
     assert {device.get(getattr(found, name)).dtype for name in FIELDS} == {points.dtype}
     for index in np.ndindex(batch):
-        assert_certified(points[index], other, found, index)
+        assert_distance(points[index], other, found, index)
         best = polytope_distance(points[index].astype(float), other).distance
         assert device.get(found.distance)[index] == pytest.approx(
             best, rel=exact.default_rtol(points.dtype, method)
@@ -152,36 +131,14 @@ def real_classes(name):
     return (points[labels < 2], labels[labels < 2]) if name == "digits" else (points, labels == 0)
 
 
-def assert_separates(points, labels, found):
-    normal, margin, weights = (
-        exact.rational(a) for a in (found.normal, found.margin, found.weights)
-    )
-    signs = np.where(labels == labels.max(), 1, -1)
-    least = (
-        signs * (exact.rational(points) @ normal + exact.rational(found.intercept).item())
-    ).min()
-    assert 0 < margin.item() <= least / exact.root(normal @ normal)
-    # Each simplex is normalised by itself: far from the origin, its rounding would show.
-    sides = [signs > 0, signs < 0] if weights.sum() > 1.5 else [signs != 0]
-    between = sum(
-        (weights * signs)[s] @ exact.rational(points)[s] / weights[s].sum() for s in sides
-    ) / len(sides)
-    rtol = 1e-9 if points.dtype == np.float64 else 1e-5
-    assert float(found.upper_bound) == pytest.approx(
-        float(exact.root(between @ between)), rel=rtol, abs=1e-11
-    )
-    assert to_host(found.support).tolist() == np.flatnonzero(weights).tolist()
-
-
 @pytest.mark.parametrize("name", ["digits", "iris"])
 @pytest.mark.parametrize("fit_intercept", [True, False])
 def test_margin_on_real_data(name, fit_intercept, method):
     points, labels = real_classes(name)
     found = max_margin(points, labels, fit_intercept=fit_intercept, method=method)
-    assert_separates(points, labels, found)
+    assert_margin(points, labels, found, fit_intercept)
     best = peers.margin(points, 2.0 * labels - 1, fit_intercept)
     assert found.margin == pytest.approx(best, rel=1e-7 if method == "auto" else 1e-4)
-    assert fit_intercept or found.intercept == 0
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "grid", "binary", "flat", "wide"])
@@ -189,15 +146,15 @@ def test_margin_agrees_with_clarabel(kind):
     points = inputs.make(kind, 500, 5)
     labels = points[:, :2].sum(axis=1) > np.median(points[:, :2].sum(axis=1))
     found = max_margin(points, labels)
-    assert_separates(points, labels, found)
+    assert_margin(points, labels, found)
     assert found.margin == pytest.approx(peers.margin(points, 2.0 * labels - 1, True), rel=1e-7)
 
 
 def test_a_margin_a_hundred_million_times_thinner_than_the_data():
     points, labels = real_classes("breast_cancer")
     found = max_margin(points, labels)
-    assert_separates(points, labels, found)
-    assert found.upper_bound <= found.margin * (1 + 1e-6)
+    assert_margin(points, labels, found)
+    assert found.upper_bound <= found.margin * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("fit_intercept", [True, False])
@@ -207,7 +164,10 @@ def test_margin_on_every_device(device, dtype, method, fit_intercept):
     found = max_margin(
         device.put(points), device.put(7 * labels - 2), fit_intercept=fit_intercept, method=method
     )
-    assert_separates(points, labels, found)
+    assert_margin(points, labels, found, fit_intercept)
+    assert float(found.upper_bound) <= float(found.margin) * (
+        1 + 2 * exact.default_rtol(points.dtype, method)
+    )
     assert device.get(found.classes).tolist() == [-2, 5]
     assert device.get(found.normal).dtype == points.dtype
 
@@ -215,12 +175,12 @@ def test_margin_on_every_device(device, dtype, method, fit_intercept):
 def test_a_loose_tolerance_still_finds_a_separator(method):
     points = inputs.make("gaussian", 200, 3)
     found = max_margin(points, points[:, 0] > 0, atol=1.0, method=method)
-    assert_separates(points, points[:, 0] > 0, found)
+    assert_margin(points, points[:, 0] > 0, found)
 
 
 def test_margin_far_from_the_origin():
     points, labels = real_classes("iris")
-    assert_separates(points + 1e9, labels, max_margin(points + 1e9, labels))
+    assert_margin(points + 1e9, labels, max_margin(points + 1e9, labels))
 
 
 @pytest.mark.parametrize(

@@ -46,15 +46,17 @@ def hull_distance(points, other):
 
 
 def margin(points, signs, fit_intercept):
-    """Minimise ½‖w‖² with y(w·x + b) ≥ 1."""
+    """Minimise ½‖w‖² with y(w·x + b) ≥ 1, in variables that make the columns alike."""
     size, dimension = points.shape
-    lifted = np.c_[points, np.ones((size, int(fit_intercept)))]
-    quadratic = np.diag(np.arange(lifted.shape[1]) < dimension).astype(float)
+    points = points - fit_intercept * points.mean(axis=0)
+    scales = np.maximum(np.abs(points).max(axis=0), 1.0)
+    lifted = np.c_[points / scales, np.ones((size, int(fit_intercept)))]
+    quadratic = np.diag(np.r_[scales**-2, np.zeros(int(fit_intercept))])
     cones = [clarabel.NonnegativeConeT(size)]
     found, _ = _conic(
         quadratic, np.zeros(len(quadratic)), -signs[:, None] * lifted, -np.ones(size), cones
     )
-    return 1 / np.linalg.norm(found[:dimension])
+    return 1 / np.linalg.norm(found[:dimension] / scales)
 
 
 def simplex_maximum(gram, linear, cap=1.0):

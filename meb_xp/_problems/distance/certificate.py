@@ -45,8 +45,11 @@ def unit_direction(backend: Backend, vector: Array, dtype: DType) -> Array:
 
 
 def slab_width(backend: Backend, floor: Array, ceiling: Array, direction: Array) -> Array:
-    """The first hull's lowest height less the second's highest, rounded down. Overlap is < 0."""
-    width = (floor - ceiling) / norms(backend, direction)
+    """The first hull's lowest height less the second's highest, rounded down. Overlap is < 0.
+
+    A direction has unit length only to rounding. The bound holds whether or not one divides by it.
+    """
+    width = backend.xp.minimum((floor - ceiling) / norms(backend, direction), floor - ceiling)
     return width - squared_error(backend, direction.shape[-1], width.dtype) * backend.xp.abs(width)
 
 

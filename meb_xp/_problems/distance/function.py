@@ -1,59 +1,20 @@
-"""The public function and its result."""
+"""The public function."""
 
-import dataclasses
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from ..._array import HOST, Array, Backend, DType, backend_of, is_sparse
-from ..._checks import as_points
-from ..._points.opening import as_matrices, open_hull, origin_hull
-from ..._points.stack import Stack
-from ..._result import Result
+from ..._array import HOST, Array, backend_of, is_sparse, untraced
+from ..._checks import as_points, check_columns, column_names
+from ..._points.opening import as_matrices
 from ..._solvers.stopping import Callback, Monitor, Options
-from .solve import solve_hulls, solve_stacks
-
-_FIELDS = ("upper", "lower", "point", "other_point", "direction")
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Distance(Result):
-    """The nearest points of two convex hulls, with proof that none are much nearer.
-
-    Attributes
-    ----------
-    distance : array (...)
-        The distance between the two points, rounded up.
-    lower_bound : array (...)
-        The width of the empty slab between the hulls along `direction`, rounded down. The hulls
-        are certainly apart if, and only if, this is positive.
-    point, other_point : array (..., d)
-        A point of each hull. With no other hull, `other_point` is the origin.
-    weights, other_weights : array (..., n), array (..., m) or None
-        The convex combinations that give the two points.
-    direction : array (..., d)
-        The unit vector from the other hull toward the first; zero if none separates them.
-    converged : bool or array (...)
-    n_iter : int or array (...)
-
-    Only `distance` carries a gradient.
-    """
-
-    __module__ = "meb_xp"
-    _shown: ClassVar = ("distance", "lower_bound", "point", "other_point", "converged", "n_iter")
-
-    distance: Array
-    lower_bound: Array
-    point: Array
-    other_point: Array
-    direction: Array
-    weights: Array
-    other_weights: Array | None
-    converged: Any
-    n_iter: Any
+from .gradient import with_gradient
+from .result import Distance
+from .solve import solve
 
 
+@untraced
 def polytope_distance(
     points: Any,
     other: Any = None,
@@ -94,39 +55,30 @@ def polytope_distance(
     if any(map(is_sparse, given.values())):
         backend, arrays = HOST, as_matrices(given, options.first_order)
     else:
-        arrays = [as_points(points)]
+        arrays = [as_points(points, lone_points=True)]
         backend = backend_of(arrays[0])
-        arrays += [] if other is None else [as_points(other, "other", like=backend)]
+        arrays += (
+            [] if other is None else [as_points(other, "other", like=backend, lone_points=True)]
+        )
     shape = _batch_shape(arrays)
+    check_columns(other, column_names(points), "other", "points")
     dtypes = [backend.float_dtype(array.dtype) for array in arrays]
     dtype = backend.xp.float64 if backend.xp.float64 in dtypes else dtypes[0]
 
     with backend.guard():
         monitor = Monitor(options, backend, dtype, shape)
-        solve = _solve_batch if shape or options.first_order else _solve_one
-        fields, weights = solve(backend, [backend.detach(a) for a in arrays], dtype, monitor)
-        distance, lower, point, other_point, direction = fields
-        direction = backend.xp.where((lower > 0)[..., None], direction, 0.0)
-        weights[1] = None if other is None else weights[1]
+        found, weights = solve(backend, [backend.detach(a) for a in arrays], dtype, monitor)
         result = Distance(
-            distance,
-            lower,
-            point,
-            other_point,
-            direction,
+            found.upper,
+            found.lower,
+            found.point,
+            found.other_point,
+            backend.xp.where((found.lower > 0)[..., None], found.direction, 0.0),
             weights[0],
-            weights[1],
+            None if other is None else weights[1],
             *monitor.finish("distance"),
         )
-    if not backend.tracks(*arrays):
-        return result
-
-    def pullback(inputs: Sequence[Array], cotangents: Sequence[Array]) -> list[Array]:
-        pull = (cotangents[0][..., None] * direction)[..., None, :]
-        sides = zip(inputs, weights, (1, -1), strict=False)
-        return [_summed_to(sign * share[..., None] * pull, array) for array, share, sign in sides]
-
-    return dataclasses.replace(result, distance=backend.attach([distance], arrays, pullback)[0])
+    return with_gradient(result, arrays) if backend.tracks(*arrays) else result
 
 
 def _batch_shape(arrays: Sequence[Array]) -> tuple[int, ...]:
@@ -139,42 +91,3 @@ def _batch_shape(arrays: Sequence[Array]) -> tuple[int, ...]:
         raise ValueError(
             f"the batches of points {first} and other {second} do not broadcast"
         ) from None
-
-
-def _solve_one(
-    backend: Backend, arrays: Sequence[Array], dtype: DType, monitor: Monitor
-) -> tuple[list[Array], list[Array]]:
-    hulls = [
-        open_hull(array, name) for array, name in zip(arrays, ("points", "other"), strict=False)
-    ]
-    answer, sides = solve_hulls([*hulls, origin_hull(arrays[0])][:2], dtype, monitor)
-    fields = [backend.publish(backend.from_host(answer[name], dtype)) for name in _FIELDS]
-    return fields, [side.upload(backend, dtype).dense() for side in sides]
-
-
-def _solve_batch(
-    backend: Backend, arrays: Sequence[Array], dtype: DType, monitor: Monitor
-) -> tuple[list[Array], list[Array]]:
-    shape, dimension = monitor.shape, arrays[0].shape[-1]
-    arrays = [*arrays, backend.full((1, dimension), 0.0, dtype)][:2]
-    stacks = [
-        Stack(backend.xp.broadcast_to(array, (*shape, *array.shape[-2:])), name)
-        for array, name in zip(arrays, ("points", "other"), strict=True)
-    ]
-    if stacks[0].count == 0:
-        tails = [(), (), *[(dimension,)] * 3, *((stack.size,) for stack in stacks)]
-        empty = [backend.full((*shape, *tail), 0.0, dtype) for tail in tails]
-        return empty[:5], empty[5:]
-    state, sides = solve_stacks(stacks, dtype, monitor)
-    finish = stacks[0].unflatten
-    return [finish(state[name], dtype) for name in _FIELDS], [
-        finish(s.dense(), dtype) for s in sides
-    ]
-
-
-def _summed_to(gradient: Array, array: Array) -> Array:
-    """Undo the broadcasting of `array`."""
-    xp = backend_of(array).xp
-    padded = (1,) * (gradient.ndim - array.ndim) + tuple(array.shape)
-    axes = tuple(axis for axis, size in enumerate(padded) if size != gradient.shape[axis])
-    return xp.reshape(xp.sum(gradient, axis=axes) if axes else gradient, array.shape)

@@ -1,96 +1,168 @@
-"""One distance by the working set. Each hull is scanned for its own worst points."""
+"""One distance by the working set. Each hull is scanned for its own worst points.
+
+The search runs in float64 whatever the dtype. Only its answer is rounded, so whether the hulls are
+apart does not depend on what the result can hold.
+"""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._array import HOST, DType
 from ..._checks import too_far_apart
-from ..._points.source import Hull, Scan
-from ..._rounding import host_norm, round_down, round_up
+from ..._points import measure
+from ..._points.source import Hull
+from ..._rounding import round_down, round_up
 from ..._solvers import dense
-from ..._solvers.batch import State
 from ..._solvers.stopping import Bracket
 from ..._solvers.subproblem import Solution, Subproblem
-from ..._solvers.working_set import WorkingSet
-from . import certificate
+from ..._solvers.working_set import Rounds, WorkingSet
+from ..._weights import Weights
+from ..runs import Answer
+from . import certificate, proximal
+from .difference import Difference, beyond_noise, gram_of
+from .result import Fields
+from .rounding import round_weights
+from .slab import Slab, measure_slab
+
+# The Gram matrix of columns that differ by more than this has under six digits of the small ones.
+_UNEVEN_COLUMNS = 1e5
+# A working set, and the rounding of its weights, may each take this share of the tolerance.
+TOLERANCE_SHARE = 0.1
 
 
-class DistanceSearch:
-    """The state of one problem. `answer` is the best so far, in the keys of a batch's state."""
+class Proof(NamedTuple):
+    """A point of each hull, and a bound on their distance. The indices count both hulls in turn."""
 
-    def __init__(self, hulls: Sequence[Hull], dtype: DType) -> None:
-        self._hulls, self._dtype = hulls, dtype
-        self.answer: State = {"width": -math.inf}
+    points: Sequence[np.ndarray]
+    indices: np.ndarray
+    weights: np.ndarray
+    upper: float
+
+
+class SingleDistance(Rounds):
+    """The state of one problem. `slab` is the widest so far."""
+
+    def __init__(self, hulls: Sequence[Hull], dtype: DType, rtol: float) -> None:
+        super().__init__(self)
+        self._hulls, self._dtype, self._rtol = hulls, dtype, TOLERANCE_SHARE * rtol
         first, second = (hull.guess_center() for hull in hulls)
-        self._toward = first - second
-        self._scan(second, support=0)
-        self.supports = [
-            WorkingSet(s.take(np.array([s.values.argmax()])), np.ones(1)) for s in self._scans
+        self.slab = self._latest = self._scan(second, first - second, support=0)
+        self._sides = [
+            WorkingSet(scan.take(np.array([scan.values.argmax()])), np.ones(1))
+            for scan in self.slab.scans
         ]
-        self._solved = False
+        self._gather()
+        self._toward: np.ndarray | None = None
+        self._is_ill_conditioned = False
 
-    def _scan(self, origin: np.ndarray, support: int) -> None:
-        """Look for the points of each hull that lie farthest toward the other."""
-        if not np.isfinite(self._toward).all():
+    def _scan(self, origin: np.ndarray, toward: np.ndarray, support: int) -> Slab:
+        if not np.isfinite(toward).all():
             raise too_far_apart()
-        direction = certificate.unit_direction(HOST, self._toward, self._dtype)
-        self._scans: list[Scan] = [
-            hull.highest(origin, sign * direction, hull.appetite(support))
-            for hull, sign in zip(self._hulls, (-1, 1), strict=True)
-        ]
-        floor, ceiling = np.float64(-self._scans[0].peak), np.float64(self._scans[1].peak)
-        width = certificate.slab_width(HOST, floor, ceiling, direction)
-        if width >= self.answer["width"]:
-            slab = {"direction": direction, "origin": origin, "floor": floor, "ceiling": ceiling}
-            self.answer |= {"width": width, **slab}
-        extremes = (scan.rows.point(int(scan.values.argmax())) for scan in self._scans)
-        self._lever = np.float64(sum(host_norm(extreme - origin) for extreme in extremes))
+        direction = certificate.unit_direction(HOST, toward, np.float64)
+        return measure_slab(self._hulls, origin, direction, support)
 
-    def _origins(self) -> list[np.ndarray]:
-        return [
+    def _gather(self) -> None:
+        """Join the two sides. Near each one's heaviest point, offsets keep their digits."""
+        origins = [
             points.rows.origin_near(points.rows.point(int(weights.argmax())))
-            for points, weights in self.supports
+            for points, weights in self._sides
         ]
+        self._difference = Difference([side.points.rows for side in self._sides], origins)
+        self._weights = np.concatenate([side.weights for side in self._sides])
 
     def examine(self) -> Bracket:
-        origins = self._origins()
-        moments = [
-            points.rows.moments(weights, origin)
-            for (points, weights), origin in zip(self.supports, origins, strict=True)
-        ]
-        found = certificate.nearest(HOST, origins, moments)
-        upper = np.float64(round_up(HOST, found.upper, self._dtype))
+        difference, weights, unit = self._difference, self._weights, self._difference.unit
+        vector, upper = difference.exact_vector(weights)
         if not math.isfinite(upper):
             raise too_far_apart()
-        # Hulls that touch need no more scans.
-        slack = certificate.slack(HOST, found, np.float64(0.0), self._dtype)
-        if self._solved and upper > slack:
-            self._scan(found.other_point, sum(len(side.weights) for side in self.supports))
-            slack = certificate.slack(HOST, found, self._lever, self._dtype)
-        lower = round_down(HOST, np.maximum(self.answer["width"], 0.0), self._dtype)
-        bracket = Bracket(np.float64(lower), upper, slack)
-        self.answer |= {"point": found.point, "other_point": found.other_point, **bracket._asdict()}
-        return bracket
+        sizes = difference.sizes(weights)
+        # No weights in float64 could prove much less than `upper`, though exact ones would.
+        ideal = beyond_noise(vector, sizes) * unit
+        if self._toward is not None and (ideal > 0 or self._separates(self._toward)):
+            self._latest = self._scan(
+                difference.origins[1], self._toward, int(np.count_nonzero(weights))
+            )
+            if self._latest.width >= self.slab.width:
+                self.slab = self._latest
+        noise = 0.0 if self._toward is None else self._height_noise(sizes * unit)
+        self._bracket = Bracket(max(self.slab.width, 0.0), upper, upper - ideal + noise)
+        return self._bracket
+
+    def _separates(self, toward: np.ndarray) -> bool:
+        return self._difference.width(certificate.unit_direction(HOST, toward, np.float64)) > 0
+
+    def _height_noise(self, sizes: np.ndarray) -> float:
+        """By how much rounding may have narrowed the latest slab, if that is nearly empty."""
+        slab = self._latest
+        for extreme, origin in zip(slab.extremes(), self._difference.origins, strict=True):
+            sizes = np.maximum(sizes, np.abs(extreme - origin))
+        rate = proximal.HEIGHT_NOISE + 4 * measure.height_error(HOST, len(sizes), sizes)
+        noise = float(np.abs(slab.direction) @ (rate * sizes)) + slab.unresolved
+        return noise if slab.width >= -noise else 0.0
 
     def improve(self) -> None:
-        first, second = (
-            s.extended(scan) for s, scan in zip(self.supports, self._scans, strict=True)
-        )
-        split = len(first.weights)
-        weights = np.concatenate([first.weights, second.weights])
-        is_second = np.arange(len(weights)) >= split
-        groups = np.stack([~is_second, is_second]).astype(np.float64)
-        self.supports = [first, second]
-        origins = np.stack(self._origins())
-        gram, _, unit = first.points.rows.join([second.points.rows]).frame(origins, groups)
-        bearing = weights.nonzero()[0]
-        center = (origins[0] - origins[1]) / unit + gram.embed(bearing, weights[bearing])
-        problem = Subproblem(gram, np.zeros(len(weights)), groups)
-        weights, self._toward = dense.solve(problem, Solution(weights, center))
-        self.supports = [
-            WorkingSet(side.points, part / part.sum()).support()
-            for side, part in zip((first, second), np.split(weights, [split]), strict=True)
+        dimension = self._hulls[0].dimension
+        self._sides = [
+            side.trimmed(dimension).extended(scan)
+            for side, scan in zip(self._sides, self._latest.scans, strict=True)
         ]
-        self._solved = True
+        self._gather()
+        self._weights, self._toward = self._solve()
+        parts = np.split(self._weights, [self._difference.split])
+        self._sides = [
+            WorkingSet(side.points, part) for side, part in zip(self._sides, parts, strict=True)
+        ]
+
+    def _solve(self) -> Solution:
+        """Solve on the Gram matrix until that fails once, and by proximal steps from then on."""
+        difference, weights = self._difference, self._weights
+        if self._toward is None:
+            self._is_ill_conditioned = self._has_uneven_columns()
+        if not self._is_ill_conditioned:
+            problem = Subproblem(gram_of(difference.matrix), 0 * weights, difference.groups)
+            weights, center = dense.solve(problem, Solution(weights, difference.vector(weights)))
+            solution = Solution(difference.normalised(weights), center)
+            width, excess = proximal.assess(difference, solution)
+            if excess <= self._rtol * max(width, 0.0) or dense.is_inexact(problem):
+                return solution
+            self._is_ill_conditioned, weights = True, solution.weights
+        return proximal.solve(difference, weights, self._rtol)
+
+    def _has_uneven_columns(self) -> bool:
+        sizes = self._difference.sizes()
+        # Only as many columns as there are rows can matter, and none far below the distance.
+        largest = np.sort(sizes[sizes > 0])[-len(self._weights) :]
+        smallest = max(largest.min(initial=1.0), self.slab.width / self._difference.unit)
+        return bool(sizes.max() > _UNEVEN_COLUMNS * smallest)
+
+    def proof(self) -> Proof:
+        """The latest weights, as the result's dtype holds them."""
+        difference, slab = self._difference, self.slab
+        nearest = difference.vector(self._weights)
+        if self._bracket.upper - self._bracket.lower <= 2 * self._bracket.slack:
+            nearest = slab.direction * (self._bracket.lower / difference.unit)
+        weights, upper = round_weights(difference, self._weights, nearest, self._dtype, self._rtol)
+        sides = zip(self._sides, np.split(weights, [difference.split]), strict=True)
+        first, second = (WorkingSet(side.points, part).support().sorted() for side, part in sides)
+        indices = np.concatenate([first[0], second[0] + self._hulls[0].size])
+        values = np.concatenate([first[1], second[1]])
+        return Proof(difference.points(weights), indices, values, upper)
+
+    def answer(self) -> Answer:
+        slab, dtype, proof = self.slab, self._dtype, self.proof()
+        direction = slab.direction.astype(dtype).astype(np.float64)
+        if slab.width > 0 and not np.array_equal(direction, slab.direction):
+            slab = measure_slab(self._hulls, slab.origin, direction)
+        lower = round_down(HOST, np.array([max(slab.width, 0.0)]), dtype)
+        upper = round_up(HOST, np.array([proof.upper]), dtype)
+        if not math.isfinite(upper[0]):
+            raise too_far_apart()
+        vectors = (vector[None] for vector in (*proof.points, direction))
+        size = sum(hull.size for hull in self._hulls)
+        weights = Weights(proof.indices[None], proof.weights[None], size)
+        # Whatever rounding has added to the gap, it explains.
+        bracket = Bracket(lower, upper, np.array([math.inf]))
+        return Answer(Fields(upper, lower, *vectors), weights, bracket)

@@ -1,0 +1,82 @@
+"""Weights as the result's dtype holds them, with a distance that they still prove.
+
+A weight's rounding moves its point by that share of every column. Beside a column of timestamps,
+or across a thin gap in float32, the move would be much of the distance.
+"""
+
+import numpy as np
+
+from ..._array import DType
+from ..._rounding import host_norm
+from ..._solvers.lattice import nearest_combination
+from .difference import Difference, as_dense
+
+# The lattice is factorised densely. This many entries take about a tenth of a second.
+_MOST_ENTRIES = 2**20
+# The lower bound's own rounding is about this large, so there is no use in aiming lower.
+_LEAST_RTOL = 1e-13
+
+
+def round_weights(
+    difference: Difference, weights: np.ndarray, nearest: np.ndarray, dtype: DType, rtol: float
+) -> tuple[np.ndarray, float]:
+    """Weights near these that `dtype` holds, and an upper bound on the distance of their points.
+
+    `nearest` is the difference of the two points that exact weights would give. A bound within
+    `rtol` of its length is good enough.
+    """
+    length, rtol = host_norm(nearest), max(rtol, _LEAST_RTOL)
+    enough = length * (1 + rtol)
+    # Multiples of this can have a sum of exactly 1, which matters far from the origin.
+    step = float(np.finfo(dtype).eps) / 2
+    counts = _apportion(difference, weights / step, 1 / step)
+    vector, upper = difference.exact_vector(counts * step)
+    options = [(counts * step, upper)]
+    if upper > enough * difference.unit and length > step**2:
+        goal = length * rtol**0.5
+        counts = _cancel(difference, counts, (nearest - vector) / step, goal / step)
+        options.append((counts * step, difference.exact_vector(counts * step)[1]))
+    if options[-1][1] > enough * difference.unit:  # Small weights have finer steps of their own.
+        plain = weights.astype(dtype).astype(np.float64)
+        options.append((plain, difference.exact_vector(plain)[1]))
+    return min(options, key=lambda option: option[1])
+
+
+def _apportion(difference: Difference, shares: np.ndarray, total: float) -> np.ndarray:
+    """Whole numbers near `shares` that sum to `total` in each hull."""
+    counts = np.rint(shares)
+    for part in counts[: difference.split], counts[difference.split :]:
+        used = np.argsort(-part)[: np.count_nonzero(part)]
+        each, extra = divmod(int(total) - int(part.astype(np.int64).sum()), len(used))
+        change = each + (np.arange(len(used)) < extra)
+        if (part[used] + change >= 0).all():
+            part[used] += change
+        else:
+            part[used[0]] += change.sum()
+    return counts
+
+
+def _cancel(
+    difference: Difference, counts: np.ndarray, target: np.ndarray, goal: float
+) -> np.ndarray:
+    """Move whole counts within each hull, so that the points' difference moves by `target`."""
+    heaviest = (difference.groups * counts).argmax(axis=1)
+    donors = heaviest[difference.groups.argmax(axis=0)]
+    movers = np.flatnonzero((counts > 0) & (donors != np.arange(len(counts))))
+    sizes = difference.sizes(counts)
+    columns = np.flatnonzero(sizes + np.abs(target) > goal / np.sqrt(np.count_nonzero(sizes)))
+    if not 0 < len(movers) * (len(columns) + len(movers)) <= _MOST_ENTRIES:
+        return counts
+    edges = (difference.matrix[movers] - difference.matrix[donors[movers]])[:, columns]
+    # The ridge stands for the other columns, and keeps a move far below the weight that it changes.
+    # For that it must weigh as much as what is left over, which lies between these two.
+    for left in np.geomspace(goal, max(goal, host_norm(target)), 3):
+        ridge = np.maximum(np.linalg.norm(np.delete(sizes, columns)), 4 * left / counts[movers])
+        vectors = np.hstack([as_dense(edges), np.diag(ridge)])
+        aim = np.append(target[columns], 0 * ridge)
+        moves = nearest_combination(vectors, aim, goal / np.sqrt(len(movers)))
+        moved = counts - np.bincount(donors[movers], moves, len(counts))
+        moved[movers] += moves
+        if (moved >= 0).all():
+            return moved
+    return counts

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo build test lint bench test-gpu
+.PHONY: demo build test test-cupy lint bench test-gpu
 
 # The environment only points at this folder, and `build` puts the kernels beside their door.
 INSTALL := SKBUILD_EDITABLE_MODE=inplace SKBUILD_WHEEL_CMAKE=false $(BIN)/python -m pip install --quiet
@@ -29,6 +29,10 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 
 test: $(VENV)/.dev build
 	$(PYTEST)
 	$(PYTEST) --devices simulated
+
+# The real CuPy, with its kernels compiled for the CPU. They are kept in ~/.cache/meb_xp/hostcuda.
+test-cupy: $(VENV)/.dev build
+	$(PYTEST) --devices hostcuda
 
 bench: $(VENV)/.bench build
 	$(BIN)/python -m bench_gpu $(ARGS)

@@ -32,6 +32,7 @@ constexpr Element element_of() {
 }
 
 // A NumPy array of any real dtype and layout, held through the buffer protocol; or None.
+// nanobind lets None through only for an argument declared as `nb::arg().none()`.
 // Unlike DLPack, that protocol takes every array, and it costs less.
 class Buffer {
   public:
@@ -49,6 +50,12 @@ class Buffer {
     [[nodiscard]] int ndim() const { return view_.ndim; }
     [[nodiscard]] Index shape(int axis) const { return view_.shape[axis]; }
     [[nodiscard]] Index size() const { return *this ? view_.len / view_.itemsize : 0; }
+
+    // Whether this is None, or has one entry for each row of `points`.
+    [[nodiscard]] bool fits_rows_of(const Buffer& points) const {
+        return !*this || (ndim() + 1 == points.ndim() &&
+                          std::equal(view_.shape, view_.shape + ndim(), points.view_.shape));
+    }
 
     // One set of an array (..., n, d), counted along the flattened leading axes.
     [[nodiscard]] Rows rows(Index set = 0) const;

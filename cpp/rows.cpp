@@ -58,6 +58,28 @@ void Rows::read_offsets(Index row, const double* origin, double* out) const {
     for_entries(*this, row, [=](Index j, auto entry) { out[j] = difference(entry, origin[j]); });
 }
 
+void Rows::read_column_offsets(Index column, double origin, double* out) const {
+    const char* start = data + column * column_stride;
+    const Index* rows = order;
+    const Index size = count;
+    const Index stride = row_stride;
+    with_type(element, [&](auto type) {
+        using T = decltype(type);
+        const auto fill = [=](const auto& entry) {
+            for (Index i = 0; i < size; ++i) out[i] = difference(entry(i), origin);
+        };
+        if (swapped) {
+            fill([&](Index i) { return load_swapped<T>(address(i) + column * column_stride); });
+        } else if (rows != nullptr) {
+            fill([=](Index i) { return load_as<T>(start + rows[i] * stride); });
+        } else if (stride == sizeof(T)) {
+            fill([=](Index i) { return load_as<T>(start + i * sizeof(T)); });
+        } else {
+            fill([=](Index i) { return load_as<T>(start + i * stride); });
+        }
+    });
+}
+
 double Rows::value(Index row) const {
     const char* start = address(row);
     return with_type(element, [&](auto type) {

@@ -124,6 +124,9 @@ struct Rows {
     // One row less `origin`, each entry within two roundings of the exact difference.
     void read_offsets(Index row, const double* origin, double* out) const;
 
+    // The same for one column, down all rows.
+    void read_column_offsets(Index column, double origin, double* out) const;
+
     // The first entry of a row, for a view of one number a row.
     [[nodiscard]] double value(Index row) const;
 };

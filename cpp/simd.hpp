@@ -2,6 +2,7 @@
 // every x86-64 and ARM64 processor has. They take +, -, *, /, comparisons, ?: and [].
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <cstring>
 
@@ -74,6 +75,14 @@ inline float sum_lanes(Floats v) {
 inline double sum_lanes(Doubles v) { return v[0] + v[1]; }
 inline float sum_lanes(Floats v) { return (v[0] + v[2]) + (v[1] + v[3]); }
 #endif
+
+inline Doubles maximum(Doubles a, Doubles b) { return a > b ? a : b; }
+
+inline double max_lanes(Doubles v) {
+    double largest = v[0];
+    for (Index lane = 1; lane < kLanes<double>; ++lane) largest = std::max(largest, v[lane]);
+    return largest;
+}
 
 // Bit i is set where lane i of a comparison is true.
 template <class Mask>

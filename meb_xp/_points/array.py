@@ -15,11 +15,13 @@ import numpy as np
 
 from .._array import Array, backend_of, evenly, parts
 from .._checks import check_finite, too_far_apart
+from .._compiled import ball
 from .._rounding import host_norm
 from .._solvers.subproblem import is_crowded
 from . import measure
 from .rows import DenseRows
 from .source import Scan
+from .views import kernel_view
 
 # Up to this dimension, subtracting the center is as fast as a product with it.
 _LOW_DIMENSION = 4
@@ -118,6 +120,8 @@ class ArrayPoints:
         return mean
 
     def farthest(self, center: np.ndarray, count: int) -> Scan:
+        if (compiled := self._farthest_by_kernel(center, count)) is not None:
+            return compiled
         backend = self.backend
         length = host_norm(center)
         expand = self._expands and length < backend.eps(self.dtype) ** -2
@@ -169,6 +173,13 @@ class ArrayPoints:
         if scan is not None and scan.rest <= scan.values.max() and not overflows:
             return scan
         return self._fetch_exactly(exact, count, measured)
+
+    def _farthest_by_kernel(self, center: np.ndarray, count: int) -> Scan | None:
+        view = kernel_view(self.points, self.mask, self.radii)
+        found = view and ball.farthest(view.points, center, count, view.mask, view.radii)
+        if found is None:
+            return None
+        return self._measure(found[0], lambda rows, radii: rows.reach(center, radii), found[1])
 
     # The cheap rankings. Each comes with a function that bounds the truth from its values.
 
@@ -263,6 +274,12 @@ class ArrayPoints:
         indices = np.sort(indices[values != -math.inf])
         if len(indices) == 0 or not values.max() < math.inf:
             return None
+        exhausted = len(indices) < count or count >= self.size
+        rest = -math.inf if exhausted else float(bound(np, values.min()))
+        return self._measure(indices, measured, rest)
+
+    def _measure(self, indices: np.ndarray, measured: Measure, rest: float) -> Scan | None:
+        backend = self.backend
         top = backend.from_host(indices)
         rows = backend.exactly(backend.take(self.points, top), self.dtype)
         if self.signs is not None:
@@ -272,8 +289,6 @@ class ArrayPoints:
         if self.radii is not None:
             radii = backend.to_host(backend.cast(backend.take(self.radii, top), backend.wide))
             radii = radii.astype(np.float64)
-        exhausted = len(indices) < count or count >= self.size
-        rest = -math.inf if exhausted else float(bound(np, values.min()))
         scan = Scan(indices, leaders, radii, measured(leaders, radii), rest)
         return scan if scan.values.max() < math.inf else None
 

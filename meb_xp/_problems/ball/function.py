@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..._array import Array, untraced
 from ..._solvers.stopping import Callback, Options
 from ..sets import open_sets
 from . import gradient
+from .compiled import small_ball
 from .result import Ball
 from .solve import solve
 
@@ -78,6 +81,13 @@ def enclosing_ball(
     array([[ 1.],
            [13.]])
     """
+    if (
+        type(points) is np.ndarray
+        and radii is mask is labels is n_labels is callback is init is None
+        and nan_policy == "raise"
+        and (ball := small_ball(points, method, rtol, atol, max_iter)) is not None
+    ):
+        return ball
     options = Options(method, rtol, atol, max_iter, callback)
     sets = open_sets(
         points,

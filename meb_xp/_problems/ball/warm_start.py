@@ -14,9 +14,9 @@ from .result import Ball
 
 
 class WarmStart:
-    def __init__(self, init: Ball | None, sets: Sets) -> None:
-        self._init, self._sets = init, sets
-        if init is None:
+    def __init__(self, init: Ball | None = None, sets: Sets | None = None) -> None:
+        self._init, self._is_ragged = init, sets is not None and isinstance(sets.held, Ragged)
+        if init is None or sets is None:
             return
         if not isinstance(init, Ball):
             raise TypeError(f"init must be a Ball from an earlier call, got {type(init).__name__}")
@@ -29,12 +29,12 @@ class WarmStart:
         """One (d,) on the host for each set of the flat batch. It may be NaN."""
         if self._init is None:
             return None
-        return HOST.adopt(self._init.center, np.float64).reshape(-1, self._sets.dimension)
+        return HOST.adopt(self._init.center, np.float64).reshape(-1, self._init.center.shape[-1])
 
     @cached_property
     def _weights(self) -> Weights | None:
         """The earlier weights, unless the solvers number these sets' points in another way."""
-        if self._init is None or isinstance(self._sets.held, Ragged):
+        if self._init is None or self._is_ragged:
             return None
         weights = Weights(*self._init._weights)
         return None if weights.owners is not None and not weights.shape else weights
@@ -53,6 +53,17 @@ class WarmStart:
         own = (flat.owners == number) & (flat.values > 0)
         return center, (np.asarray(flat.indices)[own], flat.values[own])
 
+    def of_sets(self, numbers: np.ndarray) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Centers (B, d) for some sets, and their supports (B, s), padded with −1, if known."""
+        if self.centers is None:
+            return None, None
+        weights = self._weights
+        if weights is None or weights.indices is None or weights.owners is not None:
+            return self.centers[numbers], None
+        indices, values = weights.upload(HOST, np.float64)[:2]
+        slots = np.where(values > 0, np.asarray(indices), -1).reshape(len(self.centers), -1)
+        return self.centers[numbers], slots[numbers]
+
     def weights(self, stack: Stack) -> Array | None:
         """Dense weights (B, n) for a stack, if they were on as many points. A row may be zero."""
         if self._weights is None or self._weights.size != stack.size:
@@ -61,3 +72,6 @@ class WarmStart:
         dense = self._weights.upload(backend, backend.wide).dense()
         dense = backend.xp.reshape(dense, (-1, stack.size))
         return backend.take(dense, backend.from_host(stack.numbers))
+
+
+COLD = WarmStart()

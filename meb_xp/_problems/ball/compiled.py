@@ -1,0 +1,131 @@
+"""Balls by the compiled kernels: as a run, for one small set, and for a device's working set."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ... import _compiled
+from ..._array import HOST
+from ..._compiled.ball import BallSolver, Sets, Status, solve_ball
+from ..._points.array import ArrayPoints
+from ..._points.ragged import Ragged
+from ..._points.rows import DenseRows
+from ..._points.stack import Stack
+from ..._points.views import kernel_view
+from ..._solvers.driver import Progress
+from ..._solvers.stopping import Monitor, Options
+from ..._solvers.working_set import WorkingSet
+from ..._weights import Weights
+from ..runs import Answer
+from .result import Ball, Fields
+
+# Beyond this many entries, the time of the general path is a few percent of the solve.
+_SMALL_SET = 2**22
+# A working set takes a few iterations of its own. The kernel gives up sooner if it stalls.
+_WORKING_SET_ITERATIONS = 100
+
+
+def view_of(held: object) -> Sets | None:
+    """The sets as the kernels read them; None if they cannot."""
+    if isinstance(held, Ragged):
+        return kernel_view(held.points, None, held.radii, held.offsets, held.order)
+    if isinstance(held, Stack | ArrayPoints):
+        return kernel_view(held.points, held.mask, held.radii)
+    return None
+
+
+class CompiledBalls:
+    """The run of the kernels. It is stuck on the sets that they decline.
+
+    `centers` and `slots` are a warm start, as for `BallSolver`.
+    """
+
+    def __init__(
+        self, sets: Sets, monitor: Monitor, centers: np.ndarray | None, slots: np.ndarray | None
+    ) -> None:
+        self._solver = BallSolver(sets, *_tolerances(monitor), centers, slots)
+        self._sets, self._monitor, self._steps = sets, monitor, 0
+
+    def advance(self, active: np.ndarray) -> Progress:
+        if self._monitor.options.callback is None:
+            self._solver.finish(_as_limit(self._monitor), active)
+        else:
+            self._solver.advance_to(self._steps + 1, active)
+        (lower, upper, slack), (iterations, status) = self._solver.answers[-2:]
+        self._steps += 1
+        taken = iterations if self._monitor.options.callback is None else 1
+        return Progress(lower, upper, slack, taken, status == Status.DECLINED)
+
+    def answer(self) -> Answer:
+        centers, slots, values, offsets, (lower, upper, _), _ = self._solver.answers
+        count, size = len(centers), self._sets.points.shape[-2]
+        if self._sets.offsets is not None:
+            used = values.nonzero()[0]
+            owners = np.repeat(np.arange(count), np.diff(offsets))[used]
+            weights = Weights(slots[used], values[used], size, owners, (count,))
+        elif count == 1:
+            used = values.nonzero()[0]
+            weights = Weights(slots[None, used], values[None, used], size)
+        else:
+            weights = Weights(slots.reshape(count, -1), values.reshape(count, -1), size)
+        return Answer(Fields(centers, upper, lower), weights)
+
+
+def _tolerances(monitor: Monitor) -> tuple[float, float]:
+    return monitor.rtol, float(monitor.tolerance(np.zeros(())))
+
+
+def small_ball(points: np.ndarray, *options: Any) -> Ball | None:
+    """The ball of a small matrix in one call, under `method`, `rtol`, `atol` and `max_iter`.
+
+    The general path takes twenty times as long as the solve. It still takes all that goes wrong
+    here, for which this returns None, and so it owns every error and warning.
+    """
+    if not (points.ndim == 2 and 0 < points.size <= _SMALL_SET and _compiled.available()):
+        return None
+    try:
+        rule = _stopping_rule(points.dtype, *options)
+    except (TypeError, ValueError):
+        return None
+    found = rule and solve_ball(points, *rule)
+    if found is None:
+        return None
+    center, upper, lower, n_iter, slots, values = found
+    scalar = center.dtype.type
+    weights = (slots, values, len(points), None, ())
+    return Ball(center, scalar(upper), scalar(lower), True, n_iter, weights)
+
+
+@functools.lru_cache(maxsize=64, typed=True)
+def _stopping_rule(dtype: np.dtype, *given: Any) -> tuple[float, float, int] | None:
+    """What a `Monitor` would tell the kernel; None if this is no case for it."""
+    options = Options(*given, None)  # type: ignore[call-arg]
+    if options.first_order or dtype.kind not in "fiub" or dtype.itemsize > 8:
+        return None
+    monitor = Monitor(options, HOST, HOST.float_dtype(dtype))
+    return *_tolerances(monitor), _as_limit(monitor)
+
+
+def _as_limit(monitor: Monitor) -> int:
+    return min(int(monitor.max_iter), 2**62)
+
+
+def solve_working_set(
+    working: WorkingSet, near: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """The optimal weights and center of a working set, and a bound on that center's rounding.
+
+    `near` is the center of its present weights. None means that the kernels cannot solve it.
+    """
+    points = working.points
+    if not (isinstance(points.rows, DenseRows) and _compiled.available()):
+        return None
+    sets = Sets(points.rows.array, None, points.radii)
+    solver = BallSolver(sets, 0.0, 0.0, near, working.weights.nonzero()[0])
+    solver.finish(_WORKING_SET_ITERATIONS)
+    centers, slots, values, _, (_, _, slack), (_, status) = solver.answers
+    if status[0] != Status.CONVERGED:
+        return None
+    weights = np.bincount(slots, values, len(working.weights))
+    return weights / weights.sum(), centers[0].astype(np.float64), float(slack[0])

@@ -9,7 +9,9 @@ import torch
 from torch import Tensor
 
 from .._array.torch_autograd import FirstDerivative
+from .._compiled.pullback import pull_balls
 from .._problems.ball import enclosing_ball, gradient
+from .._problems.sets import Derivative
 from . import _sets
 from ._operands import Operands
 from ._operators import batch_rule
@@ -62,14 +64,10 @@ def _pull(
     method: str,
     labels: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
-    # Backward passes zeros for an output that was not used.
-    is_center_used = bool(center.any())
-    if is_center_used:
+    if method != "auto" and center.any():
         gradient.check_center_derivative(method)
-    cotangents = center if is_center_used else None, radius
-    return _sets.pull_back(
-        gradient.pull, points, weights, labels, cotangents, radius.shape, radii is not None
-    )
+    derivative = Derivative(gradient.pull, pull_balls)
+    return _sets.pull_back(derivative, points, weights, labels, (center, radius), radii is not None)
 
 
 @_pull.register_fake

@@ -12,10 +12,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._array import backend_of
+from .. import _compiled
+from .._array import HOST, backend_of
 from .._points.labels import as_labels
-from .._problems.sets import Pull, open_sets
-from .._weights import Weights
+from .._problems.sets import Derivative
+from .._problems.sets.grouping import Grouping
+from .._problems.sets.opening import CROSSING_BYTES
 from ._operands import Operands
 from ._operators import result_dtype
 
@@ -77,37 +79,47 @@ def _rows_of(flags: Tensor, sets: Operands) -> Tensor:
 
 
 def pull_back(
-    pull: Pull,
+    derivative: Derivative,
     points: Tensor,
     weights: Tensor,
     labels: Tensor | None,
-    per_set: Sequence[Tensor | None],
-    batch: tuple[int, ...],
+    cotangents: Sequence[Tensor],
     with_radii: bool = False,
 ) -> tuple[Tensor, Tensor]:
-    """The gradients in the points and their radii. `per_set` are `pull`'s arrays (*batch, ...).
+    """The gradients in the points and in their radii, given a cotangent for each other output."""
+    home, batch = backend_of(points), cotangents[-1].shape
+    rows, shares, places = points.flatten(end_dim=-2), weights.flatten(), None
+    with home.guard():
+        if not (derivative.every_row or crosses(rows)):  # Those with weight may be few enough.
+            places = (shares != 0).nonzero()[:, 0]
+            rows, shares = rows.index_select(0, places), shares.index_select(0, places)
+        backend = HOST if crosses(rows) else home
+        xp, rows, shares = backend.xp, backend.adopt(rows), backend.adopt(shares)
+        numbers = backend.arange(len(rows)) if places is None else backend.adopt(places)
+        owners = numbers // max(1, points.shape[-2])
+        if labels is not None:
+            given = backend.take(backend.adopt(labels.flatten(), xp.int64), numbers)
+            owners = owners * batch[-1] + given
+        owners = xp.where(shares >= 0 if derivative.every_row else shares > 0, owners, -1)
+        grouping = Grouping((math.prod(batch),), labels=owners)
+        held, _ = grouping.ragged(rows, shares if with_radii else None, "points")
+        per_set = [backend.adopt(array) for array in cotangents]
+        # Backward passes zeros for an output that was not used.
+        per_set = [
+            array.reshape(grouping.n_sets, *array.shape[len(batch) :]) if array.any() else None
+            for array in per_set
+        ]
+        moved, grown = derivative.of_ragged(held, shares, per_set)
+        spoiled = xp.isnan(shares)
+        moved = xp.where(spoiled[:, None], math.nan, moved) if spoiled.any() else moved
+        grown = xp.where(spoiled, math.nan, grown) if with_radii else xp.zeros_like(shares)
+        found = [home.adopt(array, weights.dtype) for array in (moved, grown)]
+        if places is not None:
+            size = weights.numel()
+            found = [a.new_zeros(size, *a.shape[1:]).index_copy_(0, places, a) for a in found]
+    return found[0].reshape(points.shape), found[1].reshape(weights.shape)
 
-    Only the points with weight take part, and they are usually few enough for the host.
-    """
-    backend, count, size = backend_of(points), math.prod(batch), points.shape[-2]
-    with backend.guard():
-        flat = weights.flatten()
-        grown = flat * 0  # NaN stays
-        moved = grown[:, None].repeat(1, points.shape[-1])
-        rows = (flat > 0).nonzero()[:, 0]
-        if len(rows):
-            owners = rows // size
-            if labels is not None:
-                owners = owners * batch[-1] + labels.flatten()[rows].long()
-            support = points.flatten(end_dim=-2).index_select(0, rows)
-            radii = grown.new_zeros(len(rows)) if with_radii else None
-            sets = open_sets(support, radii=radii, labels=owners, n_labels=count)
-            per_set = [
-                None if array is None else array.reshape(count, *array.shape[len(batch) :])
-                for array in per_set
-            ]
-            found = sets.gradients(pull, Weights(None, flat[rows], len(rows)), per_set)
-            for whole, part in zip((moved, grown), found, strict=True):
-                if part is not None:
-                    whole.index_copy_(0, rows, part.to(whole.dtype))
-        return moved.view(points.shape), grown.view(weights.shape)
+
+def crosses(points: Tensor) -> bool:
+    """Whether the compiled kernels can have these points cheaply."""
+    return _compiled.available() and backend_of(points).is_cheap_on_host(points, CROSSING_BYTES)

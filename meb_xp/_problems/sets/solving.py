@@ -9,23 +9,19 @@ import numpy as np
 
 from ..._array import HOST, Array, Backend, DType, backend_of
 from ..._checks import RowError, check_finite
-from ..._points.ragged import Ragged, at
+from ..._points.ragged import Ragged
 from ..._points.source import Source
 from ..._points.stack import Stack
 from ..._result import SetResult
 from ..._solvers.driver import drive
 from ..._solvers.stopping import Monitor, Options
-from ..._weights import Weights, scatter_rows
+from ..._weights import Weights
 from ..runs import Answer, Run, Together
+from .derivative import Derivative, Kernel, Pull
 from .grouping import Grouping
 
 #: What a solver gets: one set, sets of one size, or sets of unequal size. None of them is empty.
 Held: TypeAlias = Source | Stack | Ragged
-#: `pull(points, weights, *per_set)` is a problem's derivative on points (B, n, d) with dense
-#: weights (B, n). Rows with no weight may be missing, repeated or NaN. `per_set` are the cotangents
-#: (B, ...), None where unused, and then any other arrays that the problem asked for. It returns
-#: the gradients in the points (B, n, d) and in the radii (B, n), or None if it takes no radii.
-Pull: TypeAlias = Callable[..., tuple[Array, Array | None]]
 
 _Result = TypeVar("_Result", bound=SetResult)
 
@@ -179,31 +175,27 @@ class Sets:
         pull: Pull,
         extra: Sequence[Array] = (),
         *,
+        kernel: Kernel | None = None,
         every_row: bool = False,
     ) -> _Result:
         """`result`, with the fields `names` differentiable by `pull`. Call it outside a guard.
 
-        `extra` are arrays (..., *) of the batch, which `pull` gets after the cotangents. With
-        `every_row` it gets the rows without weight too, and the keyword `mask` (B, n) or None.
+        `extra` are arrays (..., *) of the batch, which `pull` gets after the cotangents.
+        `Derivative` explains the other arguments.
         """
         if not self.backend.tracks(*self.inputs):
             return result
-        weights = Weights(*result._weights)
+        weights, derivative = Weights(*result._weights), Derivative(pull, kernel, every_row)
 
         def pullback(_: Sequence[Array], cotangents: Sequence[Array]) -> Sequence[Array | None]:
-            return self.gradients(pull, weights, [*cotangents, *extra], every_row=every_row)
+            return self._gradients(derivative, weights, [*cotangents, *extra])
 
         outputs = [getattr(result, name) for name in names]
         outputs = list(self.backend.attach(outputs, self.inputs, pullback))
         return dataclasses.replace(result, **dict(zip(names, outputs, strict=True)))  # type: ignore[type-var]
 
-    def gradients(
-        self,
-        pull: Pull,
-        weights: Weights,
-        per_set: Sequence[Array | None],
-        *,
-        every_row: bool = False,
+    def _gradients(
+        self, derivative: Derivative, weights: Weights, per_set: Sequence[Array | None]
     ) -> list[Array | None]:
         """The gradient in each of `inputs`, given a result's weights and the arrays for `pull`."""
         held: Any = self.held
@@ -217,13 +209,12 @@ class Sets:
         weights = weights.upload(backend, held.dtype)
         per_set = [None if array is None else flat(array) for array in per_set]
         if isinstance(held, Ragged):
-            found = self._ragged_gradients(held, pull, weights, per_set, every_row)
+            found = self._ragged_gradients(held, derivative, weights, per_set)
         elif count == 0:
             found = (np.zeros(0), np.zeros(0))
         else:
             stack = held if isinstance(held, Stack) else Stack(held.points, mask=held.mask)
-            keywords = {"mask": stack.mask} if every_row else {}
-            found = pull(stack.points, flat(weights.dense()), *per_set, **keywords)
+            found = derivative.of_stack(stack, flat(weights.dense()), per_set)
         return [
             None
             if given is None or gradient is None
@@ -234,40 +225,18 @@ class Sets:
     def _ragged_gradients(
         self,
         held: Ragged,
-        pull: Pull,
+        derivative: Derivative,
         weights: Weights,
         per_set: Sequence[Array | None],
-        every_row: bool,
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Array | None]:
         assert self.grouping is not None
-        backend, xp, (size, dimension) = held.backend, held.backend.xp, held.points.shape
-        moves = backend.full((size, dimension), 0.0, held.dtype)
-        growths = backend.full((size,), 0.0, held.dtype)
-        if held.count:
-            by_row = self.grouping.by_row(backend, weights)
-            support = held if every_row else held.keeping(by_row > 0)
-            for members in support.size_classes():
-                rows, mask = support.rows(members)
-                shares, numbers = (
-                    at(backend, by_row, rows),
-                    backend.from_host(held.numbers[members]),
-                )
-                moved, grown = pull(
-                    at(backend, held.points, rows),
-                    shares if mask is None else xp.where(mask, shares, 0.0),
-                    *(None if array is None else backend.take(array, numbers) for array in per_set),
-                    **({"mask": mask} if every_row else {}),
-                )
-                rows = xp.reshape(rows, (1, -1))
-                moved = backend.cast(xp.reshape(moved, (1, -1, dimension)), held.dtype)
-                moves += scatter_rows(rows, moved, size)[0, ...]
-                if grown is not None and held.radii is not None:
-                    grown = backend.cast(xp.reshape(grown, (1, -1)), held.dtype)
-                    growths += backend.scatter(rows, grown, size)[0, :]
+        backend, xp = held.backend, held.backend.xp
+        by_row = self.grouping.by_row(backend, weights) if held.count else None
+        moves, growths = derivative.of_ragged(held, by_row, per_set)
         if self.spoiled is not None:
             flags = backend.from_host(np.append(False, self.spoiled))
             owners = self.grouping.owners(backend)
             spoiled = backend.take(flags, xp.where(owners < 0, 0, owners + 1))
             moves = xp.where(spoiled[:, None], math.nan, moves)
-            growths = xp.where(spoiled, math.nan, growths)
+            growths = None if growths is None else xp.where(spoiled, math.nan, growths)
         return moves, growths

@@ -14,6 +14,7 @@ if _typing.TYPE_CHECKING:
     from ._problems.kernel import KernelBall, kernel_ball
     from ._problems.margin import Margin, max_margin
     from ._problems.polytope import Polytope, enclosing_polytope
+    from ._problems.soft_ball import SoftBall, soft_ball
     from ._projection import project_box_hyperplane, project_simplex
 
 __version__ = "0.1.0"
@@ -26,6 +27,7 @@ __all__ = [
     "Margin",
     "NotSeparableError",
     "Polytope",
+    "SoftBall",
     "enclosing_ball",
     "enclosing_polytope",
     "kernel_ball",
@@ -35,6 +37,7 @@ __all__ = [
     "project_simplex",
     "shapes",
     "show_config",
+    "soft_ball",
 ]
 
 # Each module loads on the first use of one of its names, so a program pays only for what it calls.
@@ -45,6 +48,7 @@ _NAMES = {
     "._problems.kernel": ("KernelBall", "kernel_ball"),
     "._problems.margin": ("Margin", "max_margin"),
     "._problems.polytope": ("Polytope", "enclosing_polytope"),
+    "._problems.soft_ball": ("SoftBall", "soft_ball"),
     "._projection": ("project_box_hyperplane", "project_simplex"),
 }
 

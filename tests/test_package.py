@@ -24,6 +24,10 @@ RESULTS = {
         meb_xp.enclosing_ball,
         "center radius lower_bound converged n_iter _weights _counts _columns",
     ),
+    "SoftBall": (
+        lambda x: meb_xp.soft_ball(x, 0.02),
+        "center radius objective lower_bound converged n_iter _weights _counts _columns",
+    ),
     "Polytope": (
         lambda x: meb_xp.enclosing_polytope(x, meb_xp.shapes.cube(3)),
         "center scale lower_bound weights converged n_iter _normals _offsets _columns",

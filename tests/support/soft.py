@@ -1,0 +1,40 @@
+"""A soft ball's certificate, checked in rational arithmetic."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from . import exact
+from .devices import to_host
+
+
+def assert_certified(points, nu, ball, weights=None):
+    """The bounds hold for the numbers as given. Returns the roots of their exact values."""
+    weights = to_host(ball.weights if weights is None else weights)
+    rows, shares = exact.rational(points), exact.rational(weights)
+    outliers = Fraction(nu) * len(rows)
+    squares = ((rows - exact.rational(ball.center)) ** 2).sum(axis=1)
+    limit = Fraction(float(ball.radius)) ** 2
+    objective = limit + sum(square - limit for square in squares if square > limit) / outliers
+    assert objective <= float(ball.objective)
+    assert np.count_nonzero(squares > limit) <= nu * len(rows) * (1 + 1e-15)
+    assert 0 <= shares.min() <= shares.max() <= 1 / outliers
+    assert abs(shares.sum() - 1) <= 64 * np.finfo(weights.dtype).eps
+    bound = min(shares.sum(), 1) * exact.variance(rows, shares)
+    assert 0 <= float(ball.lower_bound) <= bound
+    return exact.root(bound), exact.root(objective)
+
+
+def assert_solved(points, nu, ball, weights=None):
+    """Certified, and as near to the optimum as the center's dtype and the tolerance allow."""
+    lower, upper = assert_certified(points, nu, ball, weights)
+    center = to_host(ball.center)
+    rtol = 1e-6 if center.dtype == np.float64 else 1e-5
+    rounding = Fraction(float(np.hypot.reduce(np.spacing(np.abs(center)).astype(float))))
+    assert ball.converged
+    assert upper - lower <= Fraction(rtol) * lower / 2 + rounding
+    # Where the dtype can hold the objective, the stated bounds are as close.
+    limits = np.finfo(center.dtype)
+    if float(limits.tiny) / rtol < upper**2 < float(limits.max) / 2:
+        stated = exact.root(float(ball.objective)) - exact.root(float(ball.lower_bound))
+        assert stated <= Fraction(rtol) * lower / 2 + rounding

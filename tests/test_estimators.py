@@ -1,13 +1,17 @@
 """SVDD and the Core Vector Machine among scikit-learn's own."""
 
+import itertools
 import pickle
+import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from scipy import sparse
 from sklearn.datasets import load_digits, load_iris
-from sklearn.metrics.pairwise import polynomial_kernel
+from sklearn.metrics.pairwise import polynomial_kernel, rbf_kernel
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -15,6 +19,8 @@ from sklearn.svm import SVC, LinearSVC, OneClassSVM
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from support import devices, inputs, peers
 
+import meb_xp
+from meb_xp._problems.kernel import single
 from meb_xp.sklearn import SVDD, CoreVectorClassifier
 
 IRIS, SPECIES = load_iris(return_X_y=True)
@@ -109,9 +115,153 @@ def test_tensors_under_dispatch(torch_device, model):
         assert torch_device.get(model.support_vectors_).shape[1] == 4
 
 
+def noisy(size, classes=2, seed=0):
+    """Points, and labels of which a fifth are random."""
+    random = np.random.default_rng(seed)
+    points = random.normal(size=(size, 4))
+    labels = points[:, :classes].argmax(axis=1)
+    return points, np.where(random.random(size) < 0.2, random.integers(0, classes, size), labels)
+
+
+def assert_optimal(model, gram, labels, penalties, tolerance=2e-3):
+    """Each coefficient is its point's C times its violation of the margin."""
+    coefficients = np.zeros((model.dual_coef_.shape[0], len(labels)))
+    coefficients[:, model.support_] = devices.to_host(model.dual_coef_)
+    signs = np.where(labels == np.unique(labels)[-len(coefficients) :, None], 1, -1)
+    slack = np.maximum(1 - signs * (coefficients @ (gram + 1)), 0)
+    np.testing.assert_allclose(signs * coefficients / penalties, slack, atol=tolerance)
+
+
 @pytest.mark.parametrize(
-    ("model", "message"), [(SVDD(nu=2), "nu must be in"), (CoreVectorClassifier(C=0), "C must be")]
+    ("classes", "arguments"),
+    [
+        (2, {}),
+        (3, {}),
+        (2, {"C": 300}),
+        (2, {"rtol": 1e-8}),
+        (2, {"gamma": 100}),
+        (2, {"memory_limit": 2**20}),
+        (2, {"kernel": "precomputed"}),
+    ],
+    ids=str,
 )
-def test_bad_parameters(model, message):
+def test_a_large_support_needs_no_working_set(monkeypatch, classes, arguments, both_paths):
+    monkeypatch.setattr(single.Search, "improve", None)
+    (points, labels), weights = noisy(1100, classes), 1 + np.arange(1100) % 3
+    model = CoreVectorClassifier(**{"gamma": 0.3} | arguments)
+    gram = rbf_kernel(points, gamma=model.gamma)
+    model.fit(gram if model.kernel == "precomputed" else points, labels, weights)
+    assert_optimal(model, gram, labels, model.C * weights, 2 * (model.rtol or 1e-3))
+
+
+def test_a_large_support_on_every_device(device):
+    points, labels = noisy(1100)
+    with sklearn.config_context(array_api_dispatch=True):
+        model = CoreVectorClassifier(gamma=0.3).fit(device.put(points), device.put(labels))
+    model.support_ = device.get(model.support_)
+    assert_optimal(
+        model, rbf_kernel(points, gamma=0.3), labels, 1, 2e-3 if device.has_float64 else 0.2
+    )
+
+
+def test_the_classifier_keeps_to_its_memory_limit():
+    points, labels = noisy(3000)
+    tracemalloc.start()
+    model = CoreVectorClassifier(memory_limit=2**21).fit(points, labels)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(model.support_) > 2000
+    assert peak < 2**22  # The limit, the points and blocks of a fixed size
+
+
+@pytest.mark.parametrize(
+    ("kind", "kernel", "method"),
+    [
+        *itertools.product([SVDD, CoreVectorClassifier], ["rbf", "poly", "precomputed"], ["auto"]),
+        (SVDD, "precomputed", "excessive-gap"),
+    ],
+)
+def test_weights_are_repeats(kind, kernel, method):
+    points, labels = noisy(60, 3)
+    counts = np.random.default_rng(0).integers(0, 4, 60)
+    rows = np.repeat(np.arange(60), counts)
+    given, repeated, queries = points, points[rows], points
+    if kernel == "precomputed":
+        given = rbf_kernel(points)
+        repeated, queries = given[np.ix_(rows, rows)], given[:, rows]
+    model = kind(kernel=kernel, method=method, rtol=1e-9 if method == "auto" else 1e-5)
+    expected = model.fit(repeated, labels[rows]).decision_function(queries)
+    scores = model.fit(given, labels, counts).decision_function(given)
+    np.testing.assert_allclose(scores, expected, atol=1e-2 if kernel == "precomputed" else 1e-9)
+    assert counts[model.support_].all()
+
+
+def test_fractional_weights_as_in_the_one_class_svm():
+    points, weights = noisy(400)[0], np.random.default_rng(0).lognormal(size=400)
+    ours, theirs = (
+        model.fit(points, sample_weight=weights)
+        for model in (SVDD(gamma=0.2, nu=0.3), OneClassSVM(gamma=0.2, nu=0.3, tol=1e-8))
+    )
+    expected = theirs.decision_function(points) * 2 / (0.3 * weights.sum())
+    np.testing.assert_allclose(ours.decision_function(points), expected, atol=1e-4)
+    assert weights[ours.predict(points) < 0].sum() <= 0.3 * weights.sum()
+
+
+@pytest.mark.parametrize("class_weight", ["balanced", {0: 5, 2: 0.1}])
+def test_class_weights_scale_c(class_weight):
+    points, labels = noisy(200, 3)
+    model = CoreVectorClassifier(gamma=0.3, class_weight=class_weight).fit(points, labels)
+    factors = SVC(class_weight=class_weight).fit(points, labels).class_weight_
+    np.testing.assert_allclose(model.class_weight_, factors)
+    assert_optimal(model, rbf_kernel(points, gamma=0.3), labels, factors[labels])
+
+
+@pytest.mark.parametrize("model", [SVDD(nu=0.2), CoreVectorClassifier()], ids=str)
+def test_wide_sparse_input_stays_sparse(model):
+    points, labels = noisy(1100)
+    columns = 10**5 * np.arange(4)
+    matrix = sparse.csr_matrix((points.ravel(), np.tile(columns, 1100), 4 * np.arange(1101)))
+    expected = model.set_params(gamma=0.3).fit(points, labels).decision_function(points[:50])
+    model = pickle.loads(pickle.dumps(model.fit(matrix, labels)))
+    assert sparse.issparse(model.support_vectors_)
+    np.testing.assert_allclose(model.decision_function(matrix[:50]), expected, atol=2e-3)
+
+
+@pytest.mark.parametrize("kind", [SVDD, CoreVectorClassifier])
+def test_integers_beyond_float64(kind):
+    points = (10 * IRIS).round().astype(np.int64)
+    near, far = (kind().fit(x, SPECIES).decision_function(x) for x in (points, points + 2**62))
+    np.testing.assert_allclose(far, near, atol=2e-3)
+
+
+@pytest.mark.parametrize("kind", [SVDD, CoreVectorClassifier])
+def test_limits_warnings_and_progress(kind, capsys):
+    points, labels = noisy(1100, 3)
+    for category in (meb_xp.ConvergenceWarning, sklearn.exceptions.ConvergenceWarning):
+        with pytest.warns(category, match="max_iter=2") as seen:
+            assert kind(max_iter=2).fit(points, labels).n_iter_ == 2
+        assert [warning.filename for warning in seen] == [__file__]
+        with warnings.catch_warnings(action="ignore", category=category):
+            kind(max_iter=1).fit(points[:200], labels[:200])
+    assert not capsys.readouterr().out
+    model = kind(max_iter=-1, verbose=2).fit(points, labels)
+    lines = capsys.readouterr().out.splitlines()
+    assert f"iteration {model.n_iter_}, relative gap" in "".join(lines)
+    assert lines[-1].endswith(f"done, with {len(model.support_):,} support vectors")
+
+
+@pytest.mark.parametrize(
+    ("model", "weights", "message"),
+    [
+        (SVDD(nu=2), None, "nu must be in"),
+        (SVDD(max_iter=-2), None, "max_iter must be at least 1"),
+        (SVDD(), -np.ones(150), "not negative, got -1.0 in row 0"),
+        (SVDD(), np.ones(3), "one entry for each row"),
+        (CoreVectorClassifier(C=0), None, "C must be"),
+        (CoreVectorClassifier(), SPECIES == 0, "two classes with a positive sample_weight"),
+        (CoreVectorClassifier(class_weight={0: -1}), None, "class_weight must be finite"),
+    ],
+)
+def test_bad_parameters(model, weights, message):
     with pytest.raises(ValueError, match=message):
-        model.fit(IRIS, SPECIES)
+        model.fit(IRIS, SPECIES, weights)

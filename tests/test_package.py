@@ -43,7 +43,7 @@ RESULTS = {
     "KernelBall": (
         meb_xp.kernel_ball,
         "radius objective lower_bound weights support converged n_iter "
-        "_kernel _rows _coefficients _center_square",
+        "_kernel _rows _coefficients _center_square _columns",
     ),
 }
 

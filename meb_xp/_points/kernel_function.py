@@ -4,46 +4,71 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from .._array import Array, Backend, as_array, backend_of, evenly, parts
-from .._checks import as_integer, as_number, check_choice
-from .._rounding import magnitude
+import numpy as np
 
-NAMES = ("linear", "rbf", "poly", "precomputed")
+from .. import _compiled
+from .._array import Array, Backend, as_array, evenly, is_sparse, parts
+from .._compiled.kernel import gaussian_sums, gaussian_values
+from .._rounding import folded_sum
 
-# The RBF exponent by products has an error of some roundings of γ‖x‖². Past this many, as with a
-# far outlier or a huge γ, it is computed by subtraction.
-_LARGEST_EXPONENT = 1e3
+#: Columns in one block of kernel values, which then is about square.
+COLUMNS = 256
 # A callable's error is taken as this many times the scatter that a sample shows.
 _SCATTER = 2
-# Columns in one block of kernel values, which then is about square.
-COLUMNS = 256
+# On longer rows the product is nearly all of the work, and BLAS does it faster.
+_LONGEST_FUSED_ROW = 256
+# The compiled kernel squares before it scales. Within this factor of 1, gamma leaves that safe.
+_FUSED_GAMMA_RANGE = 1e200
+# With more functions than this, using each value twice costs as much as computing it twice.
+_MOST_MIRRORED = 12
 
 
 class Kernel(NamedTuple):
-    """A kernel with its parameters settled. Results store it as a plain dict.
-
-    Linear and RBF kernels see points from `origin`, which changes no ball and spares cancellation.
-    """
+    """A kernel with its parameters settled. Results store it as a plain dict."""
 
     function: str | Callable[[Array, Array], Any]
     gamma: float = 1.0
     degree: int = 3
     coef0: float = 0.0
+    #: Linear and RBF kernels see points from here, which changes no ball and spares cancellation.
     origin: Array | None = None
+    #: Whether the RBF exponent is computed from differences, and not from products.
     subtracts: bool = False
+    #: Whether it subtracts each number as a float and a remainder, as long integers need.
+    splits: bool = False
+    #: Whether rows stay sparse matrices, as in `SparseKernel`.
+    sparse: bool = False
 
     @property
     def is_trusted(self) -> bool:
         """Whether the kernel is positive semidefinite by construction."""
         return self.function in ("linear", "rbf") or (self.function == "poly" and self.coef0 >= 0)
 
+    def is_fused(self, backend: Backend, lifted: Array) -> bool:
+        """Whether the compiled kernels compute the values of these rows."""
+        return (
+            self.function == "rbf"
+            and not (self.splits or self.sparse)
+            and (self.subtracts or lifted.shape[1] <= _LONGEST_FUSED_ROW)
+            and 1 / _FUSED_GAMMA_RANGE < self.gamma < _FUSED_GAMMA_RANGE
+            and backend.wide == backend.xp.float64
+            and _compiled.available()
+            and backend.host_view(lifted) is not None
+        )
+
     def lift(self, backend: Backend, rows: Array) -> Array:
-        """Rows in the form that `against` and `diagonal` take."""
+        """Rows in the form that the other methods take."""
         xp = backend.xp
+        rows = backend.from_host(rows.toarray()) if is_sparse(rows) else rows
         if not isinstance(self.function, str):
             return backend.cast(rows, backend.float_dtype(rows.dtype))
-        rows = backend.cast(rows, backend.wide)
-        rows = rows if self.origin is None else rows - self.origin
+        if self.splits:
+            rounded = backend.cast(rows, backend.wide)
+            return xp.concat([rounded, backend.subtract(rows, rounded)], axis=1)
+        if self.origin is None:
+            rows = backend.cast(rows, backend.wide)
+        else:
+            rows = backend.offsets(rows, backend.cast(self.origin, backend.wide))
         if self.function != "rbf" or self.subtracts:
             return rows
         # With these two columns, one product gives the whole exponent.
@@ -51,19 +76,33 @@ class Kernel(NamedTuple):
         halves = -0.5 * backend.dots(rows, rows)[:, None]
         return xp.concat([rows, halves, xp.ones_like(halves)], axis=1)
 
+    def _as_right(self, backend: Backend, lifted: Array) -> Array:
+        """Lifted rows as the right factor of that product."""
+        if self.function != "rbf" or self.subtracts:
+            return lifted
+        return backend.xp.concat([lifted[:, :-2], lifted[:, -1:], lifted[:, -2:-1]], axis=1)
+
     def against(self, backend: Backend, right: Array) -> Callable[[Array], Array]:
         """The function from lifted rows to their kernel values with the lifted rows `right`."""
         xp, function = backend.xp, self.function
         if not isinstance(function, str):
             return lambda left: _called(function, backend, left, right)
         if self.subtracts:
-            return lambda left: xp.exp(_exponents(backend, left, right, self.gamma))
-        if function == "rbf":
-            right = xp.concat([right[:, :-2], right[:, -1:], right[:, -2:-1]], axis=1)
-        columns = xp.matrix_transpose(right)
-        return lambda left: self._of_products(xp, backend.matmul(left, columns))
+            return lambda left: xp.exp(self._exponents(backend, left, right))
+        columns = xp.matrix_transpose(self._as_right(backend, right))
+        return lambda left: self.of_products(xp, backend.matmul(left, columns))
 
-    def _of_products(self, xp: Any, products: Array) -> Array:
+    def _exponents(self, backend: Backend, left: Array, right: Array) -> Array:
+        blocks, half = [], right.shape[1] // 2
+        for part in parts(left.shape[0], 4 * backend.block_size // math.prod(right.shape)):
+            offsets = left[part, None, :] - right
+            offsets = offsets[..., :half] + offsets[..., half:] if self.splits else offsets
+            offsets = offsets * math.sqrt(self.gamma)
+            blocks.append(-backend.dots(offsets, offsets))
+        return backend.xp.concat(blocks)
+
+    def of_products(self, xp: Any, products: Array) -> Array:
+        """Kernel values from the products of lifted rows."""
         if self.function == "poly":
             base = self.gamma * products + self.coef0
             # `pow` is many times slower than a few products.
@@ -80,7 +119,7 @@ class Kernel(NamedTuple):
         if self.function == "rbf":
             return backend.full((lifted.shape[0],), 1.0, backend.wide)
         if isinstance(self.function, str):
-            return self._of_products(xp, backend.dots(lifted, lifted))
+            return self.of_products(xp, backend.dots(lifted, lifted))
         blocks = (lifted[part, :] for part in parts(lifted.shape[0], COLUMNS // 4))
         return xp.concat(
             [xp.linalg.diagonal(self.against(backend, block)(block)) for block in blocks]
@@ -113,78 +152,50 @@ class Kernel(NamedTuple):
         rows = backend.block_size // right.shape[0]
         return (evaluate(left[part, :]) for part in parts(left.shape[0], rows))
 
+    def matrix(self, backend: Backend, left: Array, right: Array) -> Array:
+        """The whole kernel matrix of two sets of lifted rows."""
+        if self.is_fused(backend, left):
+            return backend.from_host(gaussian_values(*self._fused(backend, left, right)))
+        return backend.xp.concat(list(self.blocks(backend, left, right)))
+
+    def _fused(
+        self, backend: Backend, left: Array, right: Array
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        rows = backend.to_host(left), backend.to_host(self._as_right(backend, right))
+        return *rows, self.gamma if self.subtracts else 0.0
+
     def apply(self, backend: Backend, left: Array, right: Array, coefficients: Array) -> Array:
         """That matrix times `coefficients` (s, m), without holding it."""
+        xp = backend.xp
+        if self.is_fused(backend, left):
+            mirrored = left is right and coefficients.shape[1] <= _MOST_MIRRORED
+            factors = backend.to_host(coefficients)
+            return backend.from_host(
+                gaussian_sums(*self._fused(backend, left, right), factors, mirrored)
+            )
         total = 0.0
         for part in parts(right.shape[0], COLUMNS):
             blocks = self.blocks(backend, left, right[part, :])
-            total = total + backend.xp.concat(
-                [backend.matmul(b, coefficients[part, :]) for b in blocks]
-            )
+            total = total + xp.concat([_sums(backend, b, coefficients[part, :]) for b in blocks])
         return total
 
 
-def settle_kernel(
-    points: Array, function: Any, gamma: Any, degree: Any, coef0: Any, *, centered: bool = True
-) -> Kernel:
-    """Check the parameters, and fit them to finite points. A linear kernel is `centered` or not."""
-    if not callable(function):
-        check_choice(function, "kernel", NAMES)
-    if isinstance(gamma, str):
-        check_choice(gamma, "gamma", ("scale", "auto"))
-    elif as_number(gamma, "gamma", at_least=0.0) == 0:
-        raise ValueError("gamma must be positive, got 0")
-    kernel = Kernel(
-        function, 1.0, as_integer(degree, "degree", at_least=1), as_number(coef0, "coef0")
+def _sums(backend: Backend, values: Array, coefficients: Array) -> Array:
+    if backend.wide == backend.xp.float64:
+        return backend.matmul(values, backend.cast(coefficients, values.dtype))
+    # In float32, the worst error of a sum in the library's own order would pass the tolerance.
+    columns = range(coefficients.shape[1])
+    return backend.xp.stack(
+        [folded_sum(backend, values * coefficients[:, c]) for c in columns], axis=1
     )
-    if callable(function) or function == "precomputed":
-        return kernel
-    backend = backend_of(points)
-    xp = backend.xp
-    rows = backend.cast(points, backend.wide)
-    if function != "linear":
-        kernel = kernel._replace(gamma=_settle_gamma(backend, rows, gamma))
-    if function == "poly" or (function == "linear" and not centered):
-        return kernel
-    origin = rows[0, :] + xp.mean(rows - rows[0, :], axis=0)
-    kernel = kernel._replace(origin=origin)
-    if function == "linear":
-        return kernel
-    exponent = kernel.gamma * float(xp.max(backend.squared_rows(rows - origin)))
-    if backend.wide != xp.float64 or not exponent <= _LARGEST_EXPONENT:
-        return kernel._replace(origin=None, subtracts=True)
-    return kernel
-
-
-def _settle_gamma(backend: Backend, rows: Array, gamma: str | float) -> float:
-    """scikit-learn's rules: 1/d, or 1/(d·variance of all entries)."""
-    if not isinstance(gamma, str):
-        return float(gamma)
-    if gamma == "auto":
-        return 1 / rows.shape[1]
-    offsets = rows - rows[0, 0]
-    scale = magnitude(backend, offsets, (0, 1))
-    variance = float(backend.xp.var(offsets / scale))
-    if variance == 0:
-        return 1.0
-    settled = 1 / (rows.shape[1] * variance) / float(scale) / float(scale)
-    if not 1 / (limit := float(backend.xp.finfo(rows.dtype).max)) < settled < limit:
-        raise ValueError('points are too large or too small for gamma="scale"; rescale them')
-    return settled
-
-
-def _exponents(backend: Backend, left: Array, right: Array, gamma: float) -> Array:
-    step = 4 * backend.block_size // math.prod(right.shape)
-    offsets = (
-        (left[part, None, :] - right) * math.sqrt(gamma) for part in parts(left.shape[0], step)
-    )
-    return -backend.xp.concat([backend.dots(block, block) for block in offsets])
 
 
 def _called(
     function: Callable[[Array, Array], Any], backend: Backend, left: Array, right: Array
 ) -> Array:
-    values = as_array(function(left, right), "kernel's result", like=backend)
+    values = function(left, right)
+    values = values.toarray() if is_sparse(values) else values
+    values = as_array(values, "kernel's result", like=backend)
     expected = left.shape[0], right.shape[0]
     if tuple(values.shape) != expected:
         raise ValueError(

@@ -3,12 +3,13 @@
 from typing import Any, Self
 
 from sklearn.base import OutlierMixin
-from sklearn.utils.validation import validate_data
 
 from .._array import Array, backend_of
-from .._problems.kernel import kernel_ball
-from .._problems.kernel.search import MEMORY_LIMIT
-from ._base import KernelEstimator
+from .._errors import warn
+from .._points.kernel_rows import as_rows
+from .._problems.kernel.dual import MEMORY_LIMIT, Memory
+from .._problems.kernel.solve import solve_ball
+from ._base import ConvergenceWarning, KernelEstimator, Reporter, as_counts
 
 
 class SVDD(OutlierMixin, KernelEstimator):
@@ -18,11 +19,15 @@ class SVDD(OutlierMixin, KernelEstimator):
 
     Parameters
     ----------
-    kernel, gamma, degree, coef0, method, rtol, max_iter, memory_limit
+    kernel, gamma, degree, coef0, method, rtol, memory_limit
         As for `meb_xp.kernel_ball`.
     nu : float in (0, 1], or None
         At most this share of the training points is outside, and at least this share is in the
         support. None holds every point.
+    max_iter : int, optional
+        The most iterations. -1 sets no limit.
+    verbose : bool or int
+        Whether to print progress. From 2 on, every iteration is printed.
 
     Attributes
     ----------
@@ -59,6 +64,7 @@ class SVDD(OutlierMixin, KernelEstimator):
         rtol: float | None = None,
         max_iter: int | None = None,
         memory_limit: int = MEMORY_LIMIT,
+        verbose: bool | int = False,
     ) -> None:
         self.kernel = kernel
         self.gamma = gamma
@@ -69,17 +75,28 @@ class SVDD(OutlierMixin, KernelEstimator):
         self.rtol = rtol
         self.max_iter = max_iter
         self.memory_limit = memory_limit
+        self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the ball around `X` (n, d). `y` is ignored."""
-        options = {name: getattr(self, name) for name in SVDD._get_param_names()}
-        ball = kernel_ball(validate_data(self, X), **options)
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the ball around `X` (n, d), which may be sparse. `y` is ignored.
+
+        A row with a `sample_weight` of 3 counts as three rows.
+        """
+        reporter = Reporter(type(self).__name__, self.verbose)
+        options, memory = self._options(reporter), Memory.checked(self.memory_limit)
+        points = as_rows(self._validate(X))
+        counts = as_counts(sample_weight, points.shape[0])
+        reporter.say(f"fitting {points.shape[0]:,} rows")
+        ball, complaint = solve_ball(points, counts, self._settings(), self.nu, options, memory)
         self._keep(ball._kernel, ball.support, ball._rows, ball._coefficients)
         self._center_square = ball._center_square
         self.radius_ = float(ball.radius)
         self.offset_ = -(self.radius_**2)
         self.objective_, self.lower_bound_ = float(ball.objective), float(ball.lower_bound)
         self.n_iter_ = ball.n_iter
+        reporter.say(f"done, with {ball.support.shape[0]:,} support vectors")
+        if complaint is not None:
+            warn(complaint, ConvergenceWarning)
         return self
 
     def score_samples(self, X: Any, *, diagonal: Any = None) -> Array:

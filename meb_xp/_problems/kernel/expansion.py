@@ -1,12 +1,17 @@
 """Sums of kernel values with support points: what a fitted ball or classifier evaluates."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..._array import Array, as_array, backend_of
+from ..._array import HOST, Array, as_array, backend_of, is_sparse, parts
 from ..._checks import per_point
-from ..._points.kernel_function import Kernel
+from ..._points.kernel_rows import as_rows
+from ..._points.kernel_settings import restore_kernel
+
+# Entries of new points that are lifted at once. Sparse ones may become dense by that.
+_LIFTED_ENTRIES = 2**24
 
 
 class Expansion:
@@ -19,13 +24,16 @@ class Expansion:
         self, kernel: dict[str, Any], support: Array, rows: Array, coefficients: Array
     ) -> None:
         self.backend = backend_of(coefficients)
-        self._kernel, self._support, self._rows = Kernel(**kernel), support, rows
+        self._kernel, self._support, self._rows = restore_kernel(kernel), support, rows
         self._coefficients = self.backend.cast(coefficients, self.backend.wide)
         self._precomputed = self._kernel.function == "precomputed"
 
     def read(self, value: Any) -> Array:
         """New points (m, d); or for a precomputed kernel, their values (m, n) with the old ones."""
-        points = self.backend.detach(as_array(value, "points", like=self.backend))
+        if is_sparse(value) and self.backend is HOST and not self._precomputed:
+            points = as_rows(value) if value.shape[0] else value
+        else:
+            points = self.backend.detach(as_array(value, "points", like=self.backend))
         width = self._rows.shape[-1]
         if points.ndim != 2 or points.shape[1] != width:
             meaning = "kernel values with the training points" if self._precomputed else "points"
@@ -42,8 +50,15 @@ class Expansion:
         if self._precomputed:
             columns = backend.cast(backend.xp.take(points, self._support, axis=1), backend.wide)
             return backend.matmul(columns, self._coefficients)
-        left, right = kernel.lift(backend, points), kernel.lift(backend, self._rows)
-        return kernel.apply(backend, left, right, self._coefficients)
+        right = kernel.lift(backend, self._rows)
+        return backend.xp.concat(
+            [kernel.apply(backend, left, right, self._coefficients) for left in self._lift(points)]
+        )
+
+    def _lift(self, points: Array) -> Iterator[Array]:
+        kernel, (size, width) = self._kernel, points.shape
+        step = size if kernel.sparse else _LIFTED_ENTRIES // width
+        return (kernel.lift(self.backend, points[part, :]) for part in parts(size, step))
 
     def squared_distances(self, points: Array, center_square: float, diagonal: Any = None) -> Array:
         """From each point to the first function, whose squared norm is `center_square`."""
@@ -58,7 +73,7 @@ class Expansion:
         if not self._precomputed:
             if given is not None:
                 raise ValueError('diagonal goes only with kernel="precomputed"')
-            return self._kernel.diagonal(backend, self._kernel.lift(backend, points))
+            return xp.concat([self._kernel.diagonal(backend, rows) for rows in self._lift(points)])
         if given is not None:
             return backend.cast(
                 per_point(given, "diagonal", backend, (points.shape[0],)), backend.wide

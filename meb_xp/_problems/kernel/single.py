@@ -1,0 +1,93 @@
+"""The working set: the free points, and those at a bound that are nearest to leaving it.
+
+Points at their cap stay outside the subproblem. They act on it through the center.
+"""
+
+import math
+
+import numpy as np
+
+from ..._solvers.stopping import Bracket, Monitor
+from ..._solvers.subproblem import EPS, Solution
+from . import smo
+from .dual import Dual, Memory
+
+# Each side of the boundary offers at least this many points a round, and later a multiple.
+_LEAST_NEWCOMERS, _MOST_GROWTH = 96, 6
+# A step of SMO reads two rows of the matrix. Longer rows cost more than the rounds that they save.
+_LARGEST_BLOCK = 4096
+# The working set changes after each round, so a round only shrinks the violation by this factor.
+_REDUCTION = 1e-2
+# The gap is at most the violation. The last round aims at this share of the tolerance.
+_FINAL_SHARE = 0.1
+_FRACTION = 16
+_SPARE = 2
+
+
+class Search:
+    def __init__(self, dual: Dual, start: Solution, monitor: Monitor, memory: Memory) -> None:
+        self._dual, self.solution, self._monitor = dual, start, monitor
+        self._capacity = min(math.isqrt(memory.matrix // 8), _LARGEST_BLOCK)
+        self._noise = 16 * EPS * dual.space.largest
+        # A fixed seed keeps the answer the same on every run.
+        self._random, self._rounds = np.random.default_rng(0), 0
+
+    def examine(self) -> Bracket:
+        return self._dual.certify(self.solution)
+
+    def improve(self) -> None:
+        """Improve the working set: all at once, or if it is too large, in random blocks."""
+        dual, monitor = self._dual, self._monitor
+        weights, scores = self.solution.weights, dual.linear - 2 * self.solution.center
+        tolerance = float(monitor.tolerance(monitor.lower)[0])
+        violation = smo.violation(weights, scores, dual.caps)
+        goal = max(_REDUCTION * violation, _FINAL_SHARE * tolerance, self._noise)
+        chosen = self._choose(weights, scores)
+        blocks = -(-len(chosen) // self._capacity)
+        for block in np.array_split(self._random.permutation(chosen), blocks):
+            self._improve_block(np.sort(block), goal)
+
+    def _improve_block(self, block: np.ndarray, goal: float) -> None:
+        dual, (weights, products) = self._dual, self.solution
+        start, moved = Solution(weights[block], products[block]), weights.copy()
+        moved[block] = smo.improve(
+            dual.space.gram(block),
+            dual.linear[block],
+            dual.caps[block],
+            start,
+            goal,
+            self._capacity,
+        )
+        self.solution = Solution(moved, products + dual.products(moved - weights))
+
+    def _choose(self, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        is_full = weights >= self._dual.caps
+        free, support = np.flatnonzero((weights > 0) & ~is_full), int(np.count_nonzero(weights))
+        # Where nearly all points tie, a small set swings to and fro. So slow solves get more.
+        self._rounds += 1
+        least = _LEAST_NEWCOMERS * min(1 + self._rounds // 5, _MOST_GROWTH)
+        count = max(least, len(free), support // _FRACTION)
+        # At the optimum the points with weight are those that score above some level.
+        level = np.partition(scores, -support)[-support]
+        chosen = [free]
+        for side, excess in [(weights == 0, scores - level), (is_full, level - scores)]:
+            members = np.flatnonzero(side)
+            excess = excess[members]
+            useful = max(least, int(_SPARE * np.count_nonzero(excess > 0)))
+            chosen += [members[_spread(excess, min(count, useful))]] if len(members) else []
+        return np.concatenate(chosen)
+
+
+def _spread(excess: np.ndarray, count: int) -> np.ndarray:
+    """The worst violators, and an even sample of the other ones.
+
+    The worst tend to be neighbours, and a subproblem can use only a few of one kind.
+    """
+    wanting = min(max(int(np.count_nonzero(excess > 0)), count), len(excess))
+    order = np.argpartition(-excess, wanting - 1)[:wanting]
+    if wanting <= count:
+        return order
+    order, top = order[np.argsort(-excess[order], kind="stable")], count // 2
+    return np.concatenate(
+        [order[:top], order[np.linspace(top, wanting - 1, count - top).astype(int)]]
+    )

@@ -1,0 +1,97 @@
+"""Solve the dual on a working set, by sequential minimal optimisation.
+
+Each step moves weight to the best-scoring point that can take more, from the point that gains most
+by giving it (Fan, Chen and Lin, 2005). A step costs two passes over the set, whatever the support.
+"""
+
+import math
+
+import numpy as np
+
+from ... import _compiled
+from ..._compiled.kernel import smo as compiled_steps
+from ..._points.rows import unit_of
+from ..._solvers import dense
+from ..._solvers.subproblem import EPS, MatrixGram, Solution, Subproblem, one_group
+
+# Steps for each point of the set, before it counts as too ill-conditioned for them. They then have
+# cost about as much as an exact solve. A step in NumPy takes some thirty times as long.
+_COMPILED_STEPS, _PORTABLE_STEPS = 60, 4
+# An exact solve costs the cube of its points. Past this many, more rounds of steps cost less.
+_LARGEST_EXACT = 1000
+
+
+def improve(
+    gram: np.ndarray,
+    linear: np.ndarray,
+    caps: np.ndarray,
+    start: Solution,
+    goal: float,
+    capacity: int,
+) -> np.ndarray:
+    """Weights with the same sum and a `violation` of at most `goal`, or as near as is cheap.
+
+    `gram` is overwritten. A matrix of order `capacity` fills the memory that may be used.
+    """
+    unit = unit_of(np.diagonal(gram))  # Squared scores must not overflow.
+    if not 2**-100 < unit < 2**100:
+        gram /= unit
+        scaled = Solution(start.weights, start.center / unit)
+        return improve(gram, linear / unit, caps, scaled, goal / unit, capacity)
+    weights, scores = start.weights.copy(), linear - 2 * start.center
+    # The exact solver holds several copies of its matrix.
+    largest = min(_LARGEST_EXACT, capacity // 2)
+    run, budget = compiled_steps, _COMPILED_STEPS
+    if not _compiled.available():
+        run, budget = steps, _PORTABLE_STEPS if len(weights) <= largest else _COMPILED_STEPS // 3
+    if run(gram, caps, weights, scores, goal, EPS * unit, budget * len(weights)):
+        return weights
+    is_free = (weights > 0) & (weights < caps)
+    if 1 < np.count_nonzero(is_free) < largest:
+        level = np.median(scores[is_free])
+        excess = np.where(is_free, math.inf, np.where(weights > 0, level - scores, scores - level))
+        part = np.sort(np.argsort(-excess, kind="stable")[:largest])
+        block = MatrixGram(gram[np.ix_(part, part)] / unit)
+        cap = caps[part] if caps[0] < math.inf else math.inf
+        problem = Subproblem(block, linear[part] / unit, one_group(len(part)), cap)
+        products = (linear - scores)[part] / (2 * unit)
+        weights[part] = dense.solve(problem, Solution(weights[part], products)).weights
+    return weights
+
+
+def violation(weights: np.ndarray, scores: np.ndarray, caps: np.ndarray) -> float:
+    """How far a point that can take weight scores above one that can give it."""
+    highest = scores.max(where=weights < caps, initial=-math.inf)
+    return float(highest - scores.min(where=weights > 0, initial=math.inf))
+
+
+def steps(
+    gram: np.ndarray,
+    caps: np.ndarray,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    goal: float,
+    least_curvature: float,
+    most_steps: int,
+) -> bool:
+    """Move `weights` and `scores` in place, and say whether the violation fell to `goal`."""
+    halves = np.diagonal(gram) / 2
+    # Infinite penalties keep the points at a bound out of a choice.
+    full, empty = np.where(weights < caps, 0.0, math.inf), np.where(weights > 0, 0.0, math.inf)
+    for _ in range(most_steps):
+        rising = (scores - full).argmax()
+        slopes = np.maximum((scores[rising] - full[rising]) - scores - empty, 0.0)
+        if not slopes[slopes.argmax()] > goal:
+            return True
+        # Half of ‖φ(rising) − φ(k)‖², for each k.
+        bends = np.maximum(halves + halves[rising] - gram[rising], least_curvature / 2)
+        falling = (slopes * slopes / bends).argmax()
+        room = caps[rising] - weights[rising]
+        length = min(slopes[falling] / (4 * bends[falling]), room, weights[falling])
+        weights[rising] = caps[rising] if length == room else weights[rising] + length
+        weights[falling] -= length
+        for point in (rising, falling):
+            full[point] = 0.0 if weights[point] < caps[point] else math.inf
+            empty[point] = 0.0 if weights[point] > 0 else math.inf
+        scores -= (2 * length) * (gram[rising] - gram[falling])
+    return False

@@ -116,6 +116,12 @@ def test_points_that_cannot_be_taken_say_why(both_paths):
 # One large set
 
 
+@pytest.fixture
+def by_working_set(monkeypatch):
+    """Keep small sets from the kernel that solves them whole."""
+    monkeypatch.setattr("meb_xp._problems.soft_ball.compiled.MOST_ENTRIES", 0)
+
+
 def assert_near_optimal(points, nu, ball, rtol):
     """The certificate again in floats, which is quick."""
     points, weights = points.astype(float), to_host(ball.weights).astype(float)
@@ -140,7 +146,7 @@ LARGE = {
 
 
 @pytest.mark.parametrize("kind", LARGE)
-def test_a_large_set_converges(device, kind):
+def test_a_large_set_converges(device, by_working_set, kind):
     make, nu = LARGE[kind]
     points = make(np.random.default_rng(0)).astype(device.dtype("float64"))
     ball = soft_ball(device.put(points), nu)
@@ -154,7 +160,9 @@ def test_a_large_set_converges_whole(kind, dtype):
     assert_near_optimal(points, nu, soft_ball(points, nu), 1e-6 if dtype == "float64" else 1e-5)
 
 
-def test_a_memory_map_a_mask_and_a_sparse_matrix_give_one_ball(both_paths, tmp_path):
+def test_a_memory_map_a_mask_and_a_sparse_matrix_give_one_ball(
+    both_paths, by_working_set, tmp_path
+):
     rng = np.random.default_rng(0)
     points = rng.normal(size=(900, 6)) * (rng.random((900, 6)) < 0.5) + [0, 0, 0, 0, 0, 1e3]
     mask = rng.random(900) < 0.8
@@ -169,7 +177,7 @@ def test_a_memory_map_a_mask_and_a_sparse_matrix_give_one_ball(both_paths, tmp_p
         assert ball.support.tolist() == np.flatnonzero(mask)[expected.support].tolist()
 
 
-def test_an_early_stop_keeps_the_bounds(both_paths):
+def test_an_early_stop_keeps_the_bounds(both_paths, by_working_set):
     points, seen = LARGE["skewed"][0](np.random.default_rng(0)), []
     with pytest.warns(meb_xp.ConvergenceWarning, match="max_iter=1"):
         ball = soft_ball(points, 0.5, max_iter=1, callback=lambda *bracket: seen.append(bracket))

@@ -11,7 +11,10 @@ The squared radius is the mean of two squared distances from the center, and fol
 rule. One of them may be that of a point with no weight, so `pull` needs every row.
 """
 
-from ..._array import Array, Backend
+import numpy as np
+
+from ..._array import HOST, Array, Backend
+from ..._compiled.pullback import Gradients, Solved, pull_soft_balls
 from ..._points import measure
 from ..._points.stack import Stack
 from ..ball.gradient import center_shares
@@ -62,6 +65,20 @@ def pull(
     return spokes, None
 
 
+def compiled_pull(solved: Solved, *cotangents: Array | None, nu: float) -> Gradients | None:
+    """`pull` by the compiled kernel."""
+    limits = None
+    if cotangents[0] is not None or cotangents[1] is not None:
+        quota = Quota.of(HOST, nu, np.diff(solved.offsets), solved.weights.dtype)
+        limits = np.concatenate([quota.ranks, quota.largest_weight, _dust(HOST, quota)], axis=1)
+    return pull_soft_balls(solved, *cotangents, limits)
+
+
+def _dust(backend: Backend, quota: Quota) -> Array:
+    """How near to a bound (B, 1) a weight counts as on it. The roundings of its sum add up."""
+    return DUST * backend.eps(backend.wide) / backend.xp.sqrt(quota.outliers)
+
+
 def _radius_rates(backend: Backend, squares: Array, quota: Quota) -> Array:
     """The multiple (B, n) of its spoke that is each point's gradient, with the center fixed."""
     xp = backend.xp
@@ -75,7 +92,7 @@ def _balance(backend: Backend, spokes: Array, weights: Array, quota: Quota, shif
     """The solution a (B, n), which is zero unless a set has two free points."""
     xp, (_, size, dimension) = backend.xp, spokes.shape
     room = xp.minimum(weights, backend.cast(quota.largest_weight, weights.dtype) - weights)
-    dust = DUST * backend.eps(weights.dtype) / xp.sqrt(quota.outliers)
+    dust = _dust(backend, quota)
     width = min(int(xp.max(xp.count_nonzero(room > dust, axis=1))), dimension + 1)
     if width < 2:
         return xp.zeros_like(weights)

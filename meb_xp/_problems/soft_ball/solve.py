@@ -7,24 +7,47 @@ from ..._points.ragged import Ragged
 from ..._points.source import Source
 from ..._points.stack import Stack
 from ..._solvers.stopping import Options
-from ..runs import Run, by_size, one_by_one
+from ..ball.compiled import view_of
+from ..runs import Fallback, Run, by_size, one_by_one
 from ..sets import Held, Sets
+from . import compiled
 from .certificate import RootMonitor
 from .result import Fields, SoftBall
-from .scans import DenseScans, HostScans
+from .scans import HostScans
 from .single import SingleSoftBall
 
 
 def solve(sets: Sets, nu: float, options: Options) -> SoftBall:
-    def single(source: Source, _: int = 0) -> Run:
-        scans = DenseScans(source) if isinstance(source, ArrayPoints) else HostScans(source)
-        return SingleSoftBall(scans, nu)
-
-    def start(held: Held) -> Run:
-        if isinstance(held, Ragged):
-            return by_size(held, start)
-        return one_by_one(held, single) if isinstance(held, Stack) else single(held)
-
     monitor = sets.monitor(options, kind=RootMonitor)
-    fields, private = sets.solve(start, monitor, Fields(np.zeros(sets.dimension), 0.0, 0.0, 0.0))
+    blank = Fields(np.zeros(sets.dimension), 0.0, 0.0, 0.0)
+    fields, private = sets.solve(lambda held: _start(held, nu), monitor, blank)
     return SoftBall(*fields, *monitor.finish("root of the objective"), *private)  # type: ignore[call-arg]
+
+
+def _start(held: Held, nu: float) -> Run:
+    """The run for some sets: whole by the kernel where it can, and else by the portable code."""
+    is_large = not isinstance(held, Ragged) and held.size * held.dimension > compiled.MOST_ENTRIES
+    view = None if is_large else view_of(held)
+    if view is None:
+        return _portable(held, nu)
+    count = held.count if isinstance(held, Stack | Ragged) else 1
+
+    def finish(members: np.ndarray) -> Run:
+        is_part = isinstance(held, Stack | Ragged) and len(members) < count
+        return _portable(held.subset(members) if is_part else held, nu)  # type: ignore[union-attr]
+
+    run = compiled.CompiledSoftBalls(view, nu, held.backend.host_dtype(held.dtype))
+    return Fallback(count, run, finish)
+
+
+def _portable(held: Held, nu: float) -> Run:
+    if isinstance(held, Ragged):
+        return by_size(held, lambda stack: _portable(stack, nu))
+    if not isinstance(held, Stack):
+        return _single(held, nu)
+    return one_by_one(held, lambda source, _: _single(source, nu))
+
+
+def _single(source: Source, nu: float) -> Run:
+    scans = compiled.CompiledScans(source) if isinstance(source, ArrayPoints) else HostScans(source)
+    return SingleSoftBall(scans, nu, compiled.solve_band)

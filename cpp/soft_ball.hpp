@@ -1,0 +1,63 @@
+// The soft ball of a set that is small enough to copy, solved whole. `_problems/soft_ball` defines
+// it, and its certificate.
+#pragma once
+
+#include <vector>
+
+#include "capped.hpp"
+#include "certificate.hpp"
+
+namespace meb {
+
+// As in `quota.py`.
+struct Quota {
+    double outliers;
+    double largest_weight;
+    Index outer_rank;
+    Index inner_rank;
+};
+
+// The center, the radius and the weights are numbers of the result's dtype. The bounds are roots.
+struct SoftAnswer {
+    std::vector<double> center;
+    std::vector<Weight> weights;
+    double radius = 0;
+    double lower = 0;
+    double upper = 0;
+    double slack = 0;
+};
+
+// Upper bounds on the rows' distances from `center`, tight unless their squares underflow.
+void bound_distances(const Rows& rows, const double* center, double* out);
+
+// One object can solve many sets in turn, and keeps its memory between them.
+class SoftSolver {
+  public:
+    // False if the set needs the portable solver: for NaN or inf, or for extreme magnitudes.
+    bool solve(const Points& points, const Quota& quota);
+
+    [[nodiscard]] const SoftAnswer& answer() const { return answer_; }
+
+  private:
+    bool copy_rows(const Points& points);
+    void start_at_corner(double outliers);
+    double round_answer(const Quota& quota, bool is_float32);
+    void bound_above(const Points& points, const Quota& quota, bool is_float32);
+
+    SoftAnswer answer_;
+    CappedPivots pivots_;
+    Index dimension_ = 0;
+    // The rows that count. `offsets_` are those less `origin_`, and then less `mean_`.
+    std::vector<Index> counted_;
+    Aligned offsets_;
+    std::vector<double> origin_;
+    std::vector<double> mean_;
+    std::vector<double> squares_;
+    bool is_one_point_ = false;
+    std::vector<double> weights_;
+    std::vector<double> center_;
+    std::vector<Index> order_;
+    std::vector<double> memory_;
+};
+
+}  // namespace meb

@@ -1,0 +1,86 @@
+"""Soft balls by the compiled kernels: whole sets as a run, and the parts of a large set's search."""
+
+import math
+
+import numpy as np
+
+from ... import _compiled
+from ..._array import HOST, Array
+from ..._compiled import soft_ball as kernels
+from ..._compiled.ball import Sets
+from ..._points.array import ArrayPoints
+from ..._points.views import kernel_view
+from ..._solvers import dense
+from ..._solvers.driver import Progress
+from ..._solvers.subproblem import RowGram, Solution, Subproblem
+from ..._weights import Weights
+from ..runs import Answer
+from . import certificate
+from .quota import Quota
+from .scans import DenseScans
+
+#: The kernel copies a set as float64, and scores it many times. Beyond this many entries the copy
+#: leaves the cache, and the few scans of a working set cost less.
+MOST_ENTRIES = 2**20
+# While the farthest point is within these distances, no square that matters leaves float64.
+_SAFE_DISTANCES = 1e-100, 1e100
+
+
+class CompiledSoftBalls:
+    """The run of the kernel, which has one iteration. It is stuck on what that leaves open."""
+
+    def __init__(self, sets: Sets, nu: float, dtype: type[np.floating]) -> None:
+        *shape, size, _ = sets.points.shape
+        if sets.offsets is not None:
+            counts = np.diff(sets.offsets)
+        elif sets.mask is not None:
+            counts = np.count_nonzero(sets.mask.reshape(-1, size), axis=1)
+        else:
+            counts = np.full(math.prod(shape), size)
+        quota = Quota.of(HOST, nu, counts, dtype)
+        self._answers = kernels.solve_soft_balls(
+            sets, quota.outliers, quota.largest_weight, quota.ranks, MOST_ENTRIES
+        )
+        self._sets, self._counts, self._dtype, self._is_spent = sets, counts, dtype, False
+
+    def advance(self, active: np.ndarray) -> Progress:
+        stuck, self._is_spent = self._answers.declined | self._is_spent, True
+        _, lower, upper, slack = self._answers.numbers
+        return Progress(lower, upper, slack, 1, stuck)
+
+    def answer(self) -> Answer:
+        centers, (radius, lower, upper, _), values, _ = self._answers
+        fields = certificate.fields(HOST, centers, radius, upper, lower, self._dtype)
+        count, size, offsets = len(centers), self._sets.points.shape[-2], self._sets.offsets
+        if offsets is None:
+            return Answer(fields, Weights(None, values.reshape(count, size), size))
+        used = values.nonzero()[0]
+        owners = offsets.searchsorted(used, "right") - 1
+        return Answer(fields, Weights(used - offsets[owners], values[used], size, owners, (count,)))
+
+
+class CompiledScans(DenseScans):
+    """Scans by the kernel where it can read the array, and its magnitudes are safe."""
+
+    def __init__(self, source: ArrayPoints) -> None:
+        super().__init__(source)
+        offsets = None if self._kept is None else source.backend.from_host([0, source.counted])
+        self._view = kernel_view(source.points, None, None, offsets, self._kept)
+
+    def distances(self, center: np.ndarray) -> Array:
+        if self._view is not None:
+            distances = kernels.bound_distances(self._view, center)
+            if _SAFE_DISTANCES[0] < distances.max() < _SAFE_DISTANCES[1]:
+                return self.source.backend.from_host(distances)
+            self._view = None
+        return super().distances(center)
+
+
+def solve_band(problem: Subproblem, start: Solution) -> Solution:
+    """`dense.solve`, by the kernel as far as that gets."""
+    if _compiled.available() and isinstance(problem.gram, RowGram):
+        rows = problem.gram.coordinates(np.arange(len(problem.linear)))
+        *found, is_optimal = kernels.solve_capped(rows, problem.linear, float(problem.cap), *start)
+        if is_optimal:
+            return Solution(*found)
+    return dense.solve(problem, start)

@@ -1,4 +1,4 @@
-"""Soft balls by the compiled kernels: whole sets as a run, and the parts of a large set's search."""
+"""Soft balls by the compiled kernels: whole sets as a run, and parts of the working set."""
 
 import math
 

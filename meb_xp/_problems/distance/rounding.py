@@ -8,13 +8,22 @@ import numpy as np
 
 from ..._array import DType
 from ..._rounding import host_norm
+from ..._solvers import dense
 from ..._solvers.lattice import nearest_combination
+from ..._solvers.subproblem import RowGram, Solution, Subproblem, one_group
 from .difference import Difference, as_dense
 
 # The lattice is factorised densely. This many entries take about a tenth of a second.
 _MOST_ENTRIES = 2**20
 # The lower bound's own rounding is about this large, so there is no use in aiming lower.
 _LEAST_RTOL = 1e-13
+# A bound this near is not worth giving weight to points that are off the slab's faces.
+_TOLERABLE = 1e-7
+# Each loan gains the digits of the dtype. Four cover columns that differ by 1e20 in float32.
+_MOST_LOANS = 4
+# A loan may raise the sum of the weights by this many roundings, and may be this many times what
+# points at the ends of the columns would need.
+_LOAN_ROUNDINGS, _LOAN_MARGIN = 8, 100
 
 
 def round_weights(
@@ -39,7 +48,16 @@ def round_weights(
     if options[-1][1] > enough * difference.unit:  # Small weights have finer steps of their own.
         plain = weights.astype(dtype).astype(np.float64)
         options.append((plain, difference.exact_vector(plain)[1]))
-    return min(options, key=lambda option: option[1])
+    rounded, upper = min(options, key=lambda option: option[1])
+    if upper > length * difference.unit * (1 + max(_TOLERABLE, 100 * rtol)) and length > 0:
+        for _ in range(_MOST_LOANS):
+            longer = _borrow(difference, rounded, nearest, dtype, length * rtol**0.5)
+            if not (bound := difference.exact_vector(longer)[1]) < upper:
+                break
+            rounded, upper = longer, bound
+            if upper <= enough * difference.unit:
+                break
+    return rounded, upper
 
 
 def _apportion(difference: Difference, shares: np.ndarray, total: float) -> np.ndarray:
@@ -80,3 +98,30 @@ def _cancel(
         if (moved >= 0).all():
             return moved
     return counts
+
+
+def _borrow(
+    difference: Difference, weights: np.ndarray, nearest: np.ndarray, dtype: DType, goal: float
+) -> np.ndarray:
+    """Cancel what is left in the large columns, by a rounding's worth of weight on other points.
+
+    Such small weights have far finer steps. They serve where the support has too few points.
+    """
+    left, sizes = difference.exact_vector(weights)[0] - nearest, difference.sizes()
+    goal /= np.sqrt(np.count_nonzero(sizes))
+    share = np.max(np.abs(left) / sizes, where=np.abs(left) > goal, initial=0.0)
+    total = min(_LOAN_ROUNDINGS * float(np.finfo(dtype).eps), _LOAN_MARGIN * share)
+    columns, spare = np.flatnonzero(total * sizes > goal), np.flatnonzero(weights == 0)
+    if not 0 < len(spare) * len(columns) <= _MOST_ENTRIES:
+        return weights
+    means = (difference.groups * difference.normalised(weights)) @ difference.matrix[:, columns]
+    rows = as_dense(difference.matrix[spare][:, columns]) - difference.groups[:, spare].T @ means
+    # Large columns still count most, but the Gram matrix now sees the others too.
+    scales = sizes[columns] ** 0.75
+    # A row of zeros holds the part of the loan that is not needed.
+    gram, size = RowGram(np.vstack([0 * scales, rows / scales])), len(spare) + 1
+    start = Solution(np.eye(1, size)[0], left[columns] / scales / total)
+    shares, _ = dense.solve(Subproblem(gram, np.zeros(size), one_group(size)), start)
+    longer = weights.copy()
+    longer[spare] = (total * shares[1:]).astype(dtype)
+    return longer

@@ -48,12 +48,9 @@ class DenseRows:
     def origin_near(self, point: np.ndarray) -> np.ndarray:
         return point
 
-    def frame(self, origins: np.ndarray, groups: np.ndarray) -> Frame:
-        offsets = HOST.subtract(self.array, origins[0])
-        if len(origins) == 2:
-            second = groups[1] > 0
-            offsets[second] = -HOST.subtract(self.array[second], origins[1])
-        unit = unit_of(offsets, origins[0] - origins[-1])
+    def frame(self, origin: np.ndarray) -> Frame:
+        offsets = HOST.subtract(self.array, origin)
+        unit = unit_of(offsets)
         offsets *= 1 / unit
         gram = RowGram(offsets)
         return Frame(gram, gram.diagonal, unit)

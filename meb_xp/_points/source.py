@@ -13,7 +13,7 @@ from .measure import Moments
 class Frame(NamedTuple):
     """Shifted rows and their squared norms, in a `unit` in which no entry is much above 1.
 
-    The unit is a power of two. It also covers the gap between two groups' origins.
+    The unit is a power of two.
     """
 
     gram: Gram
@@ -33,8 +33,8 @@ class Rows(Protocol):
     def origin_near(self, point: np.ndarray) -> np.ndarray:
         """The nearest origin to `point` that these rows can be shifted to."""
 
-    def frame(self, origins: np.ndarray, groups: np.ndarray) -> Frame:
-        """The rows less their group's origin (g, d), those of a second group negated."""
+    def frame(self, origin: np.ndarray) -> Frame:
+        """The rows less an origin from `origin_near`."""
 
     def reach(self, center: np.ndarray, radii: np.ndarray | None = None) -> np.ndarray: ...
 

@@ -115,11 +115,9 @@ class SparseRows:
         """The relative error of a sum over each row's entries."""
         return (np.diff(self.matrix.indptr) + 4) * EPS
 
-    def frame(self, origins: np.ndarray, groups: np.ndarray) -> Frame:
-        group = np.repeat(groups.argmax(axis=0), np.diff(self.matrix.indptr))
-        offsets = HOST.subtract(self.matrix.data, origins[group, self.matrix.indices])
-        offsets *= 1 - 2 * group
-        unit = unit_of(offsets, origins[0] - origins[-1])
+    def frame(self, origin: np.ndarray) -> Frame:
+        offsets = HOST.subtract(self.matrix.data, origin[self.matrix.indices])
+        unit = unit_of(offsets)
         offsets *= 1 / unit
         squares = self._row_sums(offsets**2)
         return Frame(SparseGram(self._with(offsets), squares), squares, unit)

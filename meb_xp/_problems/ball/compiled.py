@@ -13,9 +13,9 @@ from ..._points.ragged import Ragged
 from ..._points.rows import DenseRows
 from ..._points.stack import Stack
 from ..._points.views import kernel_view
+from ..._points.working_set import WorkingSet
 from ..._solvers.driver import Progress
 from ..._solvers.stopping import Monitor, Options
-from ..._solvers.working_set import WorkingSet
 from ..._weights import Weights
 from ..runs import Answer
 from .result import Ball, Fields

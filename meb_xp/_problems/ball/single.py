@@ -8,11 +8,12 @@ import numpy as np
 from ..._array import HOST
 from ..._checks import too_far_apart
 from ..._points.source import Source
+from ..._points.working_set import WorkingSet
 from ..._rounding import host_norm, round_down, round_up
 from ..._solvers import dense
 from ..._solvers.stopping import Bracket
 from ..._solvers.subproblem import EPS, Solution, Subproblem, one_group
-from ..._solvers.working_set import Rounds, WorkingSet
+from ..._solvers.working_set import Rounds
 from ..._weights import Weights
 from ..runs import Answer
 from . import certificate
@@ -119,7 +120,7 @@ class BallSearch:
         anchor = int(weights.argmax() if radii is None else radii.argmax())
         groups = one_group(len(weights))
         origin = points.rows.origin_near(points.rows.point(anchor))
-        gram, squares, unit = points.rows.frame(origin[None], groups)
+        gram, squares, unit = points.rows.frame(origin)
         bearing = weights.nonzero()[0]
         solution = Solution(weights, gram.embed(bearing, weights[bearing]))
         if radii is None:

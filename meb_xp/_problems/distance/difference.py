@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..._array import HOST
 from ..._compensated import exact_offsets, leading_part, two_sum
 from ..._points.rows import DenseRows, unit_of
 from ..._rounding import host_norm
@@ -40,7 +41,8 @@ class Difference:
             self._given = [as_dense(given) for given in self._given]
         self.split = self._given[0].shape[0]
         first, second = (
-            _offsets(given, origin)[0] for given, origin in zip(self._given, origins, strict=True)
+            _holding(given, HOST.subtract(entries(given), _by_entry(given, origin)))
+            for given, origin in zip(self._given, origins, strict=True)
         )
         self.matrix = _stacked(first, -second)
         self.gap = origins[0] - origins[1]
@@ -71,6 +73,20 @@ class Difference:
     def points(self, weights: np.ndarray) -> list[np.ndarray]:
         first, second = (self.groups * self.normalised(weights)) @ self.matrix * self.unit
         return [self.origins[0] + first, self.origins[1] - second]
+
+    def bounded_vector(
+        self, weights: np.ndarray, sizes: np.ndarray, rtol: float
+    ) -> tuple[np.ndarray, float]:
+        """`exact_vector`, or plain arithmetic where that is sure to be within `rtol`.
+
+        The weights are `normalised`, and `sizes` are those of their rows.
+        """
+        vector, terms = self.vector(weights), int(np.count_nonzero(weights))
+        length = host_norm(vector)
+        error = EPS * ((len(vector) / 2 + 4) * length + 2 * (terms + 4) * host_norm(sizes))
+        if not _UNDERFLOW < error <= rtol * length:
+            return self.exact_vector(weights)
+        return vector, math.nextafter((length + error) * self.unit, math.inf)
 
     def exact_vector(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
         """`vector` for the rows as given, and a bound on its length in the caller's unit.

@@ -83,7 +83,9 @@ def solve(difference: Difference, weights: np.ndarray, rtol: float) -> Solution:
         length = host_norm(center)
         if excess <= rtol * max(width, 0.0) or not 0 < length < math.inf:
             break
-        if not cutoff or width > length:  # The best center along a direction is as long as its slab.
+        if (
+            not cutoff or width > length
+        ):  # The best center along a direction is as long as its slab.
             center = center * (max(width, 0.0) / length)
             if not width > 0:
                 continue

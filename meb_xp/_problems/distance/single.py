@@ -14,11 +14,12 @@ from ..._array import HOST, DType
 from ..._checks import too_far_apart
 from ..._points import measure
 from ..._points.source import Hull
+from ..._points.working_set import WorkingSet
 from ..._rounding import round_down, round_up
 from ..._solvers import dense
 from ..._solvers.stopping import Bracket
 from ..._solvers.subproblem import Solution, Subproblem
-from ..._solvers.working_set import Rounds, WorkingSet
+from ..._solvers.working_set import Rounds
 from ..._weights import Weights
 from ..runs import Answer
 from . import certificate, proximal
@@ -75,10 +76,10 @@ class SingleDistance(Rounds):
 
     def examine(self) -> Bracket:
         difference, weights, unit = self._difference, self._weights, self._difference.unit
-        vector, upper = difference.exact_vector(weights)
+        sizes = difference.sizes(weights)
+        vector, upper = difference.bounded_vector(weights, sizes, self._rtol)
         if not math.isfinite(upper):
             raise too_far_apart()
-        sizes = difference.sizes(weights)
         # No weights in float64 could prove much less than `upper`, though exact ones would.
         ideal = beyond_noise(vector, sizes) * unit
         if self._toward is not None and (ideal > 0 or self._separates(self._toward)):

@@ -157,7 +157,7 @@ class SingleSoftBall:
             return
         rows, groups = self._scans.rows(band), one_group(len(band))
         origin = rows.origin_near(center)
-        gram, squares, unit = rows.frame(origin[None], groups)
+        gram, squares, unit = rows.frame(origin)
         problem = Subproblem(gram, squares, groups, self._cap if self._cap < 1 else math.inf)
         start = Solution(before, self._proof.spread.mean_from(origin) / unit)
         after = self._solve_band(problem, start).weights

@@ -1,13 +1,7 @@
-"""The ball of points that are spread over the ranks of a process group.
+"""The ball of points that are spread over the ranks of a process group."""
 
-The group's first rank solves. It broadcasts each request, and every rank answers from its shard.
-One decision maker keeps the ranks in step even when their arithmetic differs. Errors travel as
-values, so all ranks raise the same one and none is left waiting.
-"""
-
-import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,89 +10,65 @@ from torch import Tensor
 
 from .._array import HOST, backend_of
 from .._checks import check_shape, per_point
-from .._errors import ConvergenceWarning
-from .._points.array import remote_appetite
-from .._points.shards import Report, Shard, merge
-from .._points.source import Scan
-from .._problems.ball.gradient import ball_pullback
-from .._problems.ball.single import BallSearch
-from .._solvers import working_set
+from .._points.shards import Shard
+from .._problems.ball import Ball, gradient
+from .._problems.ball.solve import solve
+from .._problems.sets import Sets
 from .._solvers.stopping import Monitor, Options
+from .._weights import Weights
 from ._operators import as_real, result_dtype
+from ._ranks import RankPoints, from_every_rank
 
 
-class _Outcome(NamedTuple):
-    """The ball and its support, which every rank needs for the gradient."""
+@torch.compiler.disable
+def ball_of_union(
+    points: Any, radii: Any, mask: Any, settings: tuple[Any, ...], group: Any
+) -> tuple[Tensor, ...]:
+    """The center and the radius. `settings` are `method`, `rtol`, `atol` and `max_iter`."""
+    rank = dist.get_rank(group)
+    if rank < 0:
+        raise ValueError("group does not include this process")
+    sizes = _agree(_describe(points, radii, settings), group)
+    backend, options = backend_of(points), Options(*settings, None)  # type: ignore[call-arg]
+    dtype = backend.host_dtype(result_dtype(points))
+    shard = Shard(points.detach(), mask, radii.detach() if isinstance(radii, Tensor) else radii)
+    source = RankPoints(shard, group, sum(sizes), points.shape[1], dtype)
 
-    center: np.ndarray
-    radius: float
-    indices: np.ndarray
-    rows: np.ndarray
-    radii: np.ndarray | None
-    weights: np.ndarray
-    complaint: str | None
+    def find_ball() -> Ball:
+        with HOST.guard():
+            return solve(Sets(HOST, dtype, (), source), options, None)
+
+    # A guess, a first scan, and a scan for each iteration.
+    ball = source.run(find_ball, most_requests=Monitor(options, HOST, dtype).max_iter + 2)
+    is_tensor = isinstance(radii, Tensor)
+    radii = per_point(radii, "radii", backend, (sizes[rank],)) if is_tensor else None
+    return _with_gradients(ball, points, radii, sum(sizes[:rank]), group)
 
 
-class _RankPoints:
-    """The source, as the first rank sees it, and the service that the others run."""
+def _with_gradients(
+    ball: Ball, points: Tensor, radii: Tensor | None, first_row: int, group: Any
+) -> tuple[Tensor, ...]:
+    """Every rank gets the whole support now, so that backward needs no communication."""
+    backend, dtype, weights = backend_of(points), result_dtype(points), Weights(*ball._weights)
+    assert weights.indices is not None
+    local = weights.indices - first_row
+    own = np.flatnonzero((local >= 0) & (local < len(points)))
+    places = backend.from_host(local[own])
+    support = np.empty((len(local), points.shape[1]))
+    for slots, rows in from_every_rank((own, HOST.adopt(points.detach()[places])), group):
+        support[slots] = rows
 
-    backend = HOST
+    def spread(like: Tensor, on_support: np.ndarray) -> Tensor:
+        zeros = torch.zeros_like(like, dtype=dtype)
+        return zeros.index_add(0, places, backend.from_host(on_support[own], dtype))
 
-    def __init__(self, shard: Shard, group: Any, size: int, dimension: int, dtype: Any) -> None:
-        self._shard, self._group = shard, group
-        self.size, self.dimension, self.dtype = size, dimension, dtype
-        self.counted = size
+    def pullback(inputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor | None]:
+        on_host = [None if array is None else HOST.adopt(array) for array in cotangents]
+        moved, grown = gradient.pull(support, weights.values, *on_host)
+        return [spread(points, moved), None if radii is None else spread(radii, grown)]
 
-    def appetite(self, support: int) -> int:
-        return remote_appetite(support)
-
-    def guess_center(self) -> np.ndarray:
-        return self._ask("guess", (), 0).guess
-
-    def farthest(self, center: np.ndarray, count: int) -> Scan:
-        scan = self._ask("scan", (center, count), count).scan
-        assert scan is not None
-        return scan
-
-    def _ask(self, name: str, arguments: tuple[Any, ...], count: int) -> Report:
-        reports: list[Any] = [None] * dist.get_world_size(self._group)
-        self._answer(self._broadcast((name, arguments)), reports)
-        return merge(reports, count).checked()
-
-    def _broadcast(self, message: Any) -> Any:
-        box = [message]
-        dist.broadcast_object_list(box, group=self._group, group_src=0)
-        return box[0]
-
-    def _answer(self, request: tuple[str, tuple[Any, ...]], reports: list[Any] | None) -> None:
-        try:
-            report = getattr(self._shard, request[0])(*request[1])
-        except Exception as error:  # out of memory, say
-            report = Report(0, fault=RuntimeError(f"rank {dist.get_rank()} failed: {error!r}"))
-        dist.gather_object(report, reports, group=self._group, group_dst=0)
-
-    def lead(self, options: Options) -> _Outcome | Exception:
-        outcome: _Outcome | Exception
-        try:
-            with HOST.guard():
-                monitor, search = Monitor(options, HOST, self.dtype), BallSearch(self)
-                working_set.solve([search], monitor)
-            points, weights = search.proof
-            rows = np.stack([points.rows.point(index) for index in range(len(weights))])
-            support = points.indices, rows, points.radii, weights
-            outcome = _Outcome(search.center, search.upper, *support, monitor.complaint("radius"))
-        except Exception as error:
-            outcome = error
-        return self._broadcast(outcome)
-
-    def serve(self, options: Options) -> _Outcome | Exception:
-        # A guess, a first scan, a scan an iteration, and the outcome.
-        for _ in range(Monitor(options, HOST, self.dtype).max_iter + 3):
-            message = self._broadcast(None)
-            if isinstance(message, _Outcome | Exception):
-                return message
-            self._answer(message, None)
-        return RuntimeError("the first rank asked for more scans than max_iter allows")
+    outputs = [backend.from_host(value, dtype) for value in (ball.center, ball.radius)]
+    return backend.attach(outputs, (points, radii), pullback)
 
 
 def _describe(
@@ -124,8 +94,7 @@ def _describe(
 
 def _agree(description: Any, group: Any) -> list[int]:
     """Each rank's number of rows, or the same error on all."""
-    descriptions: list[Any] = [None] * dist.get_world_size(group)
-    dist.all_gather_object(descriptions, description, group=group)
+    descriptions = from_every_rank(description, group)
     for rank, found in enumerate(descriptions):
         if isinstance(found, Exception):
             raise type(found)(f"{found} (on rank {rank} of the group)")
@@ -135,43 +104,3 @@ def _agree(description: Any, group: Any) -> list[int]:
                     f"ranks disagree on the {name}: rank 0 has {first}, rank {rank} has {value}"
                 )
     return [size for size, _ in descriptions]
-
-
-@torch.compiler.disable
-def ball_of_union(
-    points: Any, radii: Any, mask: Any, settings: tuple[Any, ...], group: Any
-) -> tuple[Tensor, ...]:
-    rank = dist.get_rank(group)
-    if rank < 0:
-        raise ValueError("group does not include this process")
-    sizes = _agree(_describe(points, radii, settings), group)
-    options, points = Options(*settings, None), as_real(points, "points")  # type: ignore[call-arg]
-    backend, dtype = backend_of(points), result_dtype(points)
-    shard = Shard(points.detach(), mask, radii.detach() if isinstance(radii, Tensor) else radii)
-    source = _RankPoints(shard, group, sum(sizes), points.shape[1], backend.host_dtype(dtype))
-    outcome = source.lead(options) if rank == 0 else source.serve(options)
-    if isinstance(outcome, Exception):
-        raise outcome
-    if outcome.complaint is not None:
-        warnings.warn(outcome.complaint, ConvergenceWarning, stacklevel=4)
-    local = outcome.indices - sum(sizes[:rank])
-    own = np.flatnonzero((local >= 0) & (local < sizes[rank]))
-    support = outcome.rows, outcome.radii, outcome.weights
-
-    def pullback(inputs: Sequence[Tensor], cotangents: Sequence[Tensor]) -> list[Tensor | None]:
-        on_host = [None if c is None else backend.to_host(c) for c in cotangents]
-        places, gradients = backend.from_host(local[own]), ball_pullback(*support, *on_host)
-        return [
-            None
-            if array is None or gradient is None
-            else torch.zeros_like(array, dtype=dtype).index_add(
-                0, places, backend.from_host(gradient[own], dtype)
-            )
-            for array, gradient in zip(inputs, gradients, strict=True)
-        ]
-
-    outputs = [backend.from_host(value, dtype) for value in (outcome.center, outcome.radius)]
-    radii = (
-        per_point(radii, "radii", backend, (sizes[rank],)) if isinstance(radii, Tensor) else None
-    )
-    return backend.attach(outputs, (points, radii), pullback)

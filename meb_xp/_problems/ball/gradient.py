@@ -8,9 +8,7 @@ On the support, with yᵢ = xᵢ − c and ρᵢ = R − rᵢ, the conditions ar
 With c̄ = 0 the solution is a = R̄u/(ρ·u), which needs no solve.
 """
 
-import math
-
-from ..._array import Array, Backend, backend_of
+from ..._array import Array, Backend
 from ..._points import measure
 from ..._points.stack import Stack
 from ..._weights import scatter_rows
@@ -25,21 +23,6 @@ def check_center_derivative(method: str) -> None:
         raise NotImplementedError(
             'the derivative of center needs an exact support; use method="auto"'
         )
-
-
-def ball_pullback(
-    points: Array,
-    radii: Array | None,
-    weights: Array,
-    center_cotangent: Array | None,
-    radius_cotangent: Array | None,
-) -> tuple[Array, Array | None]:
-    """The gradients in `points` and `radii`, given a ball's dense `weights`."""
-    if math.prod(points.shape) == 0:
-        xp = backend_of(points).xp
-        return xp.zeros_like(points), None if radii is None else xp.zeros_like(radii)
-    moved, grown = pull(points, weights, center_cotangent, radius_cotangent)
-    return moved, None if radii is None else grown
 
 
 def pull(

@@ -51,7 +51,8 @@ class Result:
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         # `torch.save` is what still writes protocol 2, and `torch.load` refuses NumPy's objects.
-        build, arguments, state, *rest = super().__reduce_ex__(protocol)
+        reduced: Any = super().__reduce_ex__(protocol)
+        build, arguments, state, *rest = reduced
         return build, arguments, without_numpy(state) if protocol == 2 else state, *rest
 
     def _fields(self) -> dict[str, Any]:

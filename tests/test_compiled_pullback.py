@@ -7,6 +7,7 @@ import meb_xp
 from meb_xp import _compiled
 from meb_xp._compiled.pullback import Solved, pull_balls
 from meb_xp._problems.ball import gradient
+from meb_xp._problems.soft_ball import gradient as soft_gradient
 
 pytestmark = pytest.mark.skipif(not _compiled.available(), reason="the kernels are not built")
 
@@ -45,6 +46,23 @@ def test_balls(size, dimension, used, dtype):
     for ours, expected in zip(found, gradient.pull(points, weights, *cotangents), strict=True):
         assert ours.dtype == dtype
         assert_close(unshuffle(ours), expected)
+
+
+@pytest.mark.parametrize("used", [(0,), (1,), (2,), (0, 1, 2)], ids=str)
+@pytest.mark.parametrize("nu", [0.01, 0.2, 0.37, 1])
+@pytest.mark.parametrize(("size", "dimension"), [(1, 3), (30, 3), (15, 37)])
+def test_soft_balls(size, dimension, nu, used, dtype):
+    scales = np.array([1, 1, 1e-15, 1e15, 0])[:, None, None]
+    points = (GENERATOR.normal(size=(5, size, dimension)) * scales).astype(dtype)
+    points[1] += 1000
+    weights = meb_xp.soft_ball(points, nu).weights
+    given = GENERATOR.normal(size=(5, dimension)), *GENERATOR.normal(size=(2, 5))
+    cotangents = [array if index in used else None for index, array in enumerate(given)]
+    solved, unshuffle = shuffled(points, weights)
+    found = unshuffle(soft_gradient.compiled_pull(solved, *cotangents, nu=nu)[0])
+    expected, _ = soft_gradient.pull(points, weights, *cotangents, mask=None, nu=nu)
+    for ours, theirs in zip(found.reshape(points.shape), expected, strict=True):
+        assert_close(ours, theirs)
 
 
 def test_a_dependent_support_has_a_finite_gradient():

@@ -1,13 +1,15 @@
 """The operators of `meb_xp.torch` on sets of unequal size, and on NaN."""
 
+import functools
 import io
+import pickle
 
 import pytest
 import torch
 from torch.testing import assert_close
 
 import meb_xp
-from meb_xp.torch import EnclosingBall, enclosing_ball, sparsemax
+from meb_xp.torch import EnclosingBall, SoftBall, enclosing_ball, soft_ball, sparsemax
 
 # PyTorch's own modules use its deprecated parts when the compiler loads.
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
@@ -18,6 +20,7 @@ LABELS = torch.tensor([3, 0, 3, -1, 0, 3, 2, 0, 3, 3, 0, 3])
 #: Each operator, and the function of `meb_xp` that it must agree with.
 PROBLEMS = {
     "hard": (enclosing_ball, meb_xp.enclosing_ball),
+    "soft": (functools.partial(soft_ball, nu=0.45), functools.partial(meb_xp.soft_ball, nu=0.45)),
 }
 
 
@@ -166,7 +169,10 @@ def test_opcheck():
     labelled = {"labels": LABELS.expand(3, 12), "n_labels": 4, "nan_policy": "omit"}
     center, radius, weights = operators.enclosing_ball(POINTS, **labelled)
     backward = POINTS, None, weights, center, radius, "auto", labelled["labels"]
+    *soft, weights = operators.soft_ball(POINTS, 0.4, **labelled)
     for operator, arguments, options in [
+        (operators.soft_ball, (points, 0.4), labelled),
+        (operators.soft_ball_backward, (POINTS, 0.4, weights, labelled["labels"], *soft), {}),
         (operators.enclosing_ball, (points,), labelled),
         (operators.enclosing_ball_backward, backward, {}),
         (operators.sparsemax, (POINTS.mT.clone().requires_grad_(),), {}),
@@ -216,6 +222,27 @@ def test_a_grad_scaler_skips_the_step_that_overflows(solve, overflow):
     scaler.update(4.0)
     assert step(inputs)
     assert network.weight.isfinite().all()
+
+
+def test_the_soft_ball_passes_gradcheck(both_paths):
+    def balls(points):
+        return *soft_ball(points, 0.3, mask=LABELS != 2), *soft_ball(points, 0.45, labels=LABELS)
+
+    assert torch.autograd.gradcheck(balls, [POINTS[0].clone().requires_grad_()], fast_mode=True)
+
+
+def test_the_soft_module():
+    layer = pickle.loads(pickle.dumps(SoftBall(0.3, n_labels=5, rtol=1e-8)))
+    expected = meb_xp.soft_ball(POINTS[0], 0.3, labels=LABELS, n_labels=5, rtol=1e-8)
+    found = layer(POINTS[0], labels=LABELS)
+    assert_close(tuple(found), (expected.center, expected.radius, expected.objective))
+    assert_close(layer(POINTS, LABELS > 0), soft_ball(POINTS[:, LABELS > 0], 0.3, rtol=1e-8))
+    assert repr(layer).startswith("SoftBall(nu=0.3, n_labels=5")
+    for refuse in (SoftBall, functools.partial(soft_ball, POINTS)):
+        with pytest.raises(ValueError, match=r"nu must be in \(0, 1\]"):
+            refuse(0)
+    with pytest.raises(NotImplementedError, match="second derivatives"):
+        torch.func.grad(lambda x: torch.func.grad(lambda y: loss(layer(y)))(x).sum())(POINTS)
 
 
 def test_the_module_takes_labels():

@@ -59,12 +59,15 @@ class TorchBackend(Backend):
             raise TypeError(
                 "this function cannot run under torch.vmap or torch.func; use meb_xp.torch"
             )
-        return array.detach().cpu().numpy(force=True)
+        return array.numpy(force=True)
 
     def from_host(self, values: Any, dtype: DType = None) -> Array:
+        values = np.asarray(values, order="C")
+        is_shareable = values.flags.writeable and min(values.strides, default=0) >= 0
+        host = torch.from_numpy(values if is_shareable else values.copy())
         # Convert before the upload: the device may have no float64.
-        host = torch.from_numpy(np.require(values, requirements=["C", "W"]))
-        return host.to(dtype=dtype).to(self.device)
+        host = host if dtype is None else self.cast(host, dtype)
+        return host if self.on_cpu else host.to(self.device)
 
     def move(self, array: Array, device: Any) -> Array:
         return array.to(device=device)
@@ -75,7 +78,7 @@ class TorchBackend(Backend):
         return super().host_view(array)
 
     def cast(self, array: Array, dtype: DType) -> Array:
-        return array.to(dtype)
+        return array if array.dtype == dtype else array.to(dtype)
 
     def is_kind(self, dtype: DType, kind: str | tuple[str, ...]) -> bool:
         if dtype.is_floating_point:  # array-api-compat does not know every narrow float

@@ -1,4 +1,4 @@
-"""The ball and the simplex projection as PyTorch operators.
+"""Hard and soft balls, and the simplex projection, as PyTorch operators.
 
 Unlike the functions of `meb_xp`, these work under `torch.vmap`, `torch.func.grad` and
 `torch.compile(fullgraph=True)`, and across the ranks of a process group.
@@ -11,6 +11,16 @@ except ImportError as error:
 
 from ._ball import CenterRadius, EnclosingBall, enclosing_ball
 from ._simplex import project_simplex
+from ._soft_ball import CenterRadiusObjective, SoftBall, soft_ball
 from ._sparsemax import sparsemax
 
-__all__ = ["CenterRadius", "EnclosingBall", "enclosing_ball", "project_simplex", "sparsemax"]
+__all__ = [
+    "CenterRadius",
+    "CenterRadiusObjective",
+    "EnclosingBall",
+    "SoftBall",
+    "enclosing_ball",
+    "project_simplex",
+    "soft_ball",
+    "sparsemax",
+]

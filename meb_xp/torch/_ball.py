@@ -6,13 +6,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from .._array.torch_hooks import allow_in_torch_load
-from .._checks import as_integer, check_choice
-from .._problems.sets import NAN_POLICIES
-from .._solvers.stopping import Options
+from .._array import allow_in_torch_load
 from ._ball_operator import SolveBall
 from ._distributed import ball_of_union
-from ._operands import Operands, call_on_sets
+from ._operands import Operands, call_on_sets, check_options
 
 
 class CenterRadius(NamedTuple):
@@ -74,8 +71,7 @@ def enclosing_ball(
             raise ValueError("group finds one ball, and takes no labels, n_labels or nan_policy")
         return CenterRadius(*ball_of_union(points, radii, mask, settings, group))
     if not torch.compiler.is_compiling():  # The operator checks again when it runs.
-        Options(*settings, None)
-        check_choice(nan_policy, "nan_policy", NAN_POLICIES)
+        check_options(*settings, n_labels, nan_policy)
 
     def solve(sets: Operands) -> tuple[Tensor, ...]:
         return SolveBall.apply(
@@ -114,10 +110,8 @@ class EnclosingBall(torch.nn.Module):
         group: Any = None,
     ) -> None:
         super().__init__()
-        Options(method, rtol, atol, max_iter, None)
-        check_choice(nan_policy, "nan_policy", NAN_POLICIES)
-        self.n_labels = None if n_labels is None else as_integer(n_labels, "n_labels", at_least=0)
-        self.nan_policy = nan_policy
+        check_options(method, rtol, atol, max_iter, n_labels, nan_policy)
+        self.n_labels, self.nan_policy = n_labels, nan_policy
         self.method, self.rtol, self.atol, self.max_iter = method, rtol, atol, max_iter
         self.group = group
 

@@ -32,9 +32,8 @@ def _solve(
 ) -> tuple[Tensor, Tensor, Tensor]:
     sets = Operands(points, radii, mask, labels, n_labels)
     options = {"method": method, "rtol": rtol, "atol": atol, "max_iter": max_iter}
-    center, radius, weights = _sets.solve(
-        enclosing_ball, sets, ("center", "radius"), nan_policy=nan_policy, **options
-    )
+    options["nan_policy"] = nan_policy
+    center, radius, weights = _sets.solve(enclosing_ball, sets, ("center", "radius"), options)
     return center, radius, weights
 
 

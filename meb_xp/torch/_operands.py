@@ -10,9 +10,11 @@ import torch
 from torch import Tensor
 
 from .._array import backend_of
-from .._checks import RowError, as_flags, as_integer, as_points, per_point
+from .._checks import RowError, as_flags, as_integer, as_points, check_choice, per_point
 from .._points.labels import as_labels
 from .._points.lists import join_per_point, join_sets
+from .._problems.sets import NAN_POLICIES
+from .._solvers.stopping import Options
 from ._operators import as_real, result_dtype
 
 
@@ -24,6 +26,16 @@ class Operands(NamedTuple):
     mask: Tensor | None
     labels: Tensor | None
     n_labels: int | None
+
+
+def check_options(
+    method: Any, rtol: Any, atol: Any, max_iter: Any, n_labels: Any, nan_policy: Any
+) -> None:
+    """Refuse a bad option in our words, before the operator's schema does in torch's."""
+    Options(method, rtol, atol, max_iter, None)
+    check_choice(nan_policy, "nan_policy", NAN_POLICIES)
+    if n_labels is not None:
+        as_integer(n_labels, "n_labels", at_least=0)
 
 
 def call_on_sets(
@@ -83,7 +95,7 @@ def _checked_labels(points: Tensor, labels: Any, n_labels: Any) -> tuple[Tensor,
             raise _count_is_needed("torch.compile and torch.export")
         return torch.as_tensor(labels, device=points.device), n_labels
     if isinstance(labels, Tensor) and labels.shape == points.shape[:1] and n_labels is not None:
-        return labels.to(points.device), as_integer(n_labels, "n_labels", at_least=0)
+        return labels.to(points.device), int(n_labels)
     try:
         return as_labels(labels, n_labels, backend_of(points), points.shape[0])
     except RuntimeError as error:

@@ -3,6 +3,8 @@
 An operator takes points (..., n, d). With labels (..., n), each member of the batch has `n_labels`
 sets of its own, which is how `vmap` reaches labelled points. Its last output is each point's
 weight (..., n). That is NaN in a set whose answer is NaN, so backward needs no mask or policy.
+
+Small input crosses to NumPy here at once, since a call on a small tensor costs several times more.
 """
 
 import math
@@ -13,7 +15,8 @@ import torch
 from torch import Tensor
 
 from .. import _compiled
-from .._array import HOST, backend_of
+from .._array import HOST, Array, Backend, backend_of
+from .._checks import finite_rows
 from .._points.labels import as_labels
 from .._problems.sets import Derivative
 from .._problems.sets.grouping import Grouping
@@ -24,32 +27,63 @@ from ._operators import result_dtype
 
 def empty_outputs(points: Tensor, n_labels: int | None, scalars: int) -> tuple[Tensor, ...]:
     """Tensors like an operator's outputs: a center, some numbers for each set, and the weights."""
-    batch = (*points.shape[:-2], *(() if n_labels is None else (n_labels,)))
-    shapes = (*batch, points.shape[-1]), *[batch] * scalars, points.shape[:-1]
-    return tuple(points.new_empty(shape, dtype=result_dtype(points)) for shape in shapes)
+    shape, dtype = points.shape, result_dtype(points)
+    batch = shape[:-2] if n_labels is None else (*shape[:-2], n_labels)
+    shapes = (*batch, shape[-1]), *[batch] * scalars, shape[:-1]
+    return tuple(points.new_empty(each, dtype=dtype) for each in shapes)
 
 
 def solve(
-    function: Callable[..., Any], sets: Operands, fields: Sequence[str], **options: Any
+    function: Callable[..., Any],
+    sets: Operands,
+    fields: Sequence[str],
+    options: dict[str, Any],
+    *,
+    every_row: bool = False,
 ) -> tuple[Tensor, ...]:
-    """The `fields` of `function`'s result, center first, and the weights."""
-    outputs = empty_outputs(sets.points, sets.n_labels, len(fields) - 1)
+    """The `fields` of `function`'s result, center first, and the weights.
+
+    If the derivative needs `every_row` that counts, the others get the weight −1.
+    """
+    home, outputs = (
+        backend_of(sets.points),
+        empty_outputs(sets.points, sets.n_labels, len(fields) - 1),
+    )
     if sets.labels is not None and sets.points.ndim > 2:
         sets = _as_one_member(sets)
-    if sets.radii is not None:
-        options["radii"] = sets.radii
-    with torch.no_grad():
-        result = function(
-            sets.points, mask=sets.mask, labels=sets.labels, n_labels=sets.n_labels, **options
-        )
-        weights = result.weights
-        if options["nan_policy"] == "propagate" and bool(result.radius.isnan().any()):
-            weights = torch.where(_rows_of(result.radius.isnan(), sets), math.nan, weights)
-        found = [*(getattr(result, name) for name in fields), weights]
-        return tuple(
-            output.copy_(values.reshape(output.shape))
-            for output, values in zip(outputs, found, strict=True)
-        )
+    # In NumPy, sets of one point would pass for an OpenCV contour.
+    crosses = options.get("method", "auto") == "auto" and sets.points.shape[-2] > 1
+    backend = HOST if crosses and _crosses(home, sets.points) else home
+    points, radii, mask, labels = (a if a is None else _placed(a, home, backend) for a in sets[:4])
+    given = options if radii is None else options | {"radii": radii}
+    result = function(points, mask=mask, labels=labels, n_labels=sets.n_labels, **given)
+
+    xp, weights, policy = backend.xp, result.weights, options["nan_policy"]
+    is_spoiled = policy == "propagate" and bool(xp.isnan(result.radius).any())
+    if is_spoiled or (every_row and (mask is not None or policy == "omit")):
+        counted = finite_rows(points) if policy == "omit" else xp.ones_like(weights, dtype=xp.bool)
+        counted = counted if mask is None else counted & (mask != 0)
+        if is_spoiled:
+            spoiled = _by_row(backend, xp.isnan(result.radius), labels)
+            weights = xp.where(counted & spoiled, math.nan, weights)
+        weights = xp.where(counted, weights, -1.0) if every_row else weights
+    for output, values in zip(
+        outputs, [*(getattr(result, f) for f in fields), weights], strict=True
+    ):
+        values = values.reshape(output.shape)
+        output.copy_(values if backend is home else torch.as_tensor(values))
+    return outputs
+
+
+def _crosses(home: Backend, points: Tensor) -> bool:
+    return _compiled.available() and home.is_cheap_on_host(points, CROSSING_BYTES)
+
+
+def _placed(array: Tensor, home: Backend, backend: Backend) -> Array:
+    """`array` with no graph, on `home` or on the host."""
+    if backend is home:
+        return array.detach()
+    return home.to_host(array.float() if home.is_narrow(array.dtype) else array)
 
 
 def _as_one_member(sets: Operands) -> Operands:
@@ -68,14 +102,12 @@ def _as_one_member(sets: Operands) -> Operands:
     )
 
 
-def _rows_of(flags: Tensor, sets: Operands) -> Tensor:
-    """Whether each point counts in a set among `flags`."""
-    if sets.labels is None:
-        rows = flags[..., None]
-    else:
-        labels = sets.labels.long()
-        rows = flags[labels.clamp(min=0)] & (labels >= 0)
-    return rows if sets.mask is None else rows & sets.mask.bool()
+def _by_row(backend: Backend, flags: Array, labels: Array | None) -> Array:
+    """The flag of each point's set."""
+    if labels is None:
+        return flags[..., None]
+    labels = backend.cast(labels, backend.index_dtype)
+    return flags[backend.xp.where(labels < 0, 0, labels)] & (labels >= 0)
 
 
 def pull_back(
@@ -87,39 +119,53 @@ def pull_back(
     with_radii: bool = False,
 ) -> tuple[Tensor, Tensor]:
     """The gradients in the points and in their radii, given a cotangent for each other output."""
-    home, batch = backend_of(points), cotangents[-1].shape
-    rows, shares, places = points.flatten(end_dim=-2), weights.flatten(), None
-    with home.guard():
-        if not (derivative.every_row or crosses(rows)):  # Those with weight may be few enough.
-            places = (shares != 0).nonzero()[:, 0]
-            rows, shares = rows.index_select(0, places), shares.index_select(0, places)
-        backend = HOST if crosses(rows) else home
-        xp, rows, shares = backend.xp, backend.adopt(rows), backend.adopt(shares)
-        numbers = backend.arange(len(rows)) if places is None else backend.adopt(places)
+    home, rows, shares, places = backend_of(points), points, weights, None
+    crosses = _crosses(home, points)
+    if not (crosses or derivative.every_row):  # The rows with weight may be few enough.
+        places = (weights.flatten() != 0).nonzero()[:, 0]
+        rows = points.detach().flatten(end_dim=-2).index_select(0, places)
+        shares, crosses = weights.flatten().index_select(0, places), _crosses(home, rows)
+        labels = None if labels is None else labels.flatten().index_select(0, places)
+    backend, batch = HOST if crosses else home, cotangents[-1].shape
+    with backend.guard():
+        rows = _placed(rows, home, backend).reshape(-1, points.shape[-1])
+        numbers = backend.arange(len(rows)) if places is None else _placed(places, home, backend)
         owners = numbers // max(1, points.shape[-2])
         if labels is not None:
-            given = backend.take(backend.adopt(labels.flatten(), xp.int64), numbers)
-            owners = owners * batch[-1] + given
-        owners = xp.where(shares >= 0 if derivative.every_row else shares > 0, owners, -1)
-        grouping = Grouping((math.prod(batch),), labels=owners)
-        held, _ = grouping.ragged(rows, shares if with_radii else None, "points")
-        per_set = [backend.adopt(array) for array in cotangents]
-        # Backward passes zeros for an output that was not used.
+            given = backend.cast(_placed(labels, home, backend).reshape(-1), backend.index_dtype)
+            owners = backend.xp.where(given < 0, -1, owners * batch[-1] + given)
+        count = math.prod(batch)
         per_set = [
-            array.reshape(grouping.n_sets, *array.shape[len(batch) :]) if array.any() else None
-            for array in per_set
+            _placed(a, home, backend).reshape(count, *a.shape[len(batch) :]) for a in cotangents
         ]
-        moved, grown = derivative.of_ragged(held, shares, per_set)
-        spoiled = xp.isnan(shares)
-        moved = xp.where(spoiled[:, None], math.nan, moved) if spoiled.any() else moved
-        grown = xp.where(spoiled, math.nan, grown) if with_radii else xp.zeros_like(shares)
-        found = [home.adopt(array, weights.dtype) for array in (moved, grown)]
-        if places is not None:
-            size = weights.numel()
-            found = [a.new_zeros(size, *a.shape[1:]).index_copy_(0, places, a) for a in found]
+        shares = _placed(shares, home, backend).reshape(-1)
+        found = _pull_rows(derivative, rows, shares, owners, per_set, with_radii)
+    found = [array if backend is home else home.from_host(array) for array in found]
+    if places is not None:
+        size = weights.numel()
+        found = [a.new_zeros(size, *a.shape[1:]).index_copy_(0, places, a) for a in found]
     return found[0].reshape(points.shape), found[1].reshape(weights.shape)
 
 
-def crosses(points: Tensor) -> bool:
-    """Whether the compiled kernels can have these points cheaply."""
-    return _compiled.available() and backend_of(points).is_cheap_on_host(points, CROSSING_BYTES)
+def _pull_rows(
+    derivative: Derivative,
+    rows: Array,
+    weights: Array,
+    owners: Array,
+    cotangents: Sequence[Array],
+    with_radii: bool,
+) -> Sequence[Array]:
+    """The gradients in `rows` (N, d) and their radii. `owners` (N,) number their sets."""
+    xp = backend_of(rows).xp
+    owners = xp.where(weights >= 0 if derivative.every_row else weights > 0, owners, -1)
+    grouping = Grouping((len(cotangents[0]),), labels=owners)
+    # A derivative asks only whether there are radii.
+    held, _ = grouping.ragged(rows, weights if with_radii else None, "points")
+    # Backward passes zeros for an output that was not used.
+    used = [array if array.any() else None for array in cotangents]
+    moved, grown = derivative.of_ragged(held, weights, used)
+    grown = xp.zeros_like(weights) if grown is None else grown
+    spoiled = xp.isnan(weights)
+    if spoiled.any():
+        return xp.where(spoiled[:, None], math.nan, moved), xp.where(spoiled, math.nan, grown)
+    return moved, grown

@@ -244,6 +244,10 @@ class Backend:
         solution = _solve_on_host(self.to_host(matrix), self.to_host(vector))
         return xp.asarray(solution, device=self.device)
 
+    def inverse(self, matrices: Array) -> Array:
+        """Inverses of a stack. A singular one gives non-finite values and no error."""
+        return self.from_host(_inverse_on_host(self.to_host(matrices)))
+
     def cholesky(self, matrices: Array) -> Array:
         """Lower factors of a stack. One that is not positive definite gives junk and no error."""
         return self.from_host(_cholesky_on_host(self.to_host(matrices)))
@@ -338,6 +342,16 @@ def _solve_on_host(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
         solution = np.full_like(vector, np.nan)
         solution[regular] = np.linalg.solve(matrix[regular], vector[regular][..., None])[..., 0]
         return solution
+
+
+def _inverse_on_host(matrices: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        regular = np.linalg.slogdet(matrices)[0] != 0
+        inverses = np.full_like(matrices, np.nan)
+        inverses[regular] = np.linalg.inv(matrices[regular])
+        return inverses
 
 
 def _cholesky_on_host(matrices: np.ndarray) -> np.ndarray:

@@ -79,6 +79,10 @@ class CuPyBackend(Backend):
             warnings.filterwarnings("ignore", "The matrix size")
             return batched_gesv(matrix, vector)
 
+    def inverse(self, matrices: Array) -> Array:
+        identity = cupy.eye(matrices.shape[-1], dtype=matrices.dtype)
+        return cupy.linalg.solve(matrices, cupy.broadcast_to(identity, matrices.shape))
+
     def cholesky(self, matrices: Array) -> Array:
         return cupy.linalg.cholesky(matrices)
 

@@ -106,12 +106,20 @@ class TorchBackend(Backend):
     def positive_part(self, values: Array) -> Array:
         return values.relu_()
 
-    def solve(self, matrix: Array, vector: Array) -> Array:
+    def _solves_serially(self) -> bool:
         mended_in = _SERIAL_SOLVE_BEFORE.get(self.device.type)
-        if mended_in is not None and torch.__version__ < mended_in:
+        return mended_in is not None and torch.__version__ < mended_in
+
+    def solve(self, matrix: Array, vector: Array) -> Array:
+        if self._solves_serially():
             return super().solve(matrix, vector)  # The host takes the whole stack at once.
         # `linalg.solve` would synchronize to learn whether to raise.
         return torch.linalg.solve_ex(matrix, vector[..., None]).result[..., 0]
+
+    def inverse(self, matrices: Array) -> Array:
+        if self._solves_serially():
+            return super().inverse(matrices)
+        return torch.linalg.inv_ex(matrices).inverse
 
     def cholesky(self, matrices: Array) -> Array:
         return torch.linalg.cholesky_ex(matrices).L

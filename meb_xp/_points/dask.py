@@ -1,6 +1,7 @@
 """Points in a Dask array. A scan is one task graph that returns only its candidates."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import dask
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._array import Backend, as_array, backend_of
 from .._checks import as_flags, check_shape, finite_rows, per_point
+from .array import ArrayPoints
 from .shards import Report, Shard, merge
 from .source import Scan
 
@@ -68,10 +70,18 @@ class DaskPoints:
         return report.checked().guess
 
     def farthest(self, center: np.ndarray, count: int) -> Scan:
+        return self._scan(Shard.scan, center, count)
+
+    def ask(self, scan: Callable[[ArrayPoints, int], Scan], count: int) -> Scan:
+        """The `count` best of `scan(points, share)` over all blocks."""
+        return self._scan(Shard.ask, scan, count)
+
+    def _scan(self, task: Any, question: Any, count: int) -> Scan:
         # A block sends three times its even share, and enough to make headway if it holds them all.
         share = min(count, max(3 * count // len(self._blocks), count // 16))
-        # One task holds the center, and not one copy for each block.
-        report = self._run(self._blocks, Shard.scan, count, dask.delayed(center), share).checked()
+        # One task holds the question, and not one copy for each block.
+        question = dask.delayed(question, traverse=False)
+        report = self._run(self._blocks, task, count, question, share).checked()
         self.size, self.counted = report.size, report.counted
         assert report.scan is not None
         return report.scan

@@ -42,8 +42,11 @@ class Shard:
         return self._report(lambda source: Report(source.size, guess=source.guess_center()))
 
     def scan(self, center: np.ndarray, count: int) -> Report:
+        return self.ask(lambda source, count: source.farthest(center, count), count)
+
+    def ask(self, scan: Callable[[ArrayPoints, int], Scan], count: int) -> Report:
         def scanned(source: ArrayPoints) -> Report:
-            return Report(source.size, scan=source.farthest(center, count), counted=source.counted)
+            return Report(source.size, scan=scan(source, count), counted=source.counted)
 
         return self._report(scanned)
 

@@ -76,7 +76,7 @@ class Sets:
                     drive(run.advance, monitor)
                 answer = run.answer()
             except RowError:
-                self._name_fault()
+                self.name_fault()
                 raise
             if answer.bracket is not None:
                 solved = held.numbers if isinstance(held, Ragged) else slice(None)
@@ -88,7 +88,7 @@ class Sets:
         weights = self._weights(answer).upload(self.backend, self.dtype)
         return Solved(type(blank)(*fields), (tuple(weights), self._counts(), self.columns))
 
-    def _name_fault(self) -> None:
+    def name_fault(self) -> None:
         """A solver names a row of its own part. Find the first in the caller's input."""
         if isinstance(self.held, Stack):
             self.held.fault()

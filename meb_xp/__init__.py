@@ -10,7 +10,9 @@ if _typing.TYPE_CHECKING:
     from . import shapes
     from ._compiled import show_config
     from ._problems.ball import Ball, enclosing_ball
+    from ._problems.cap import Cap, GeoCircle, enclosing_cap, geo_circle
     from ._problems.distance import Distance, polytope_distance
+    from ._problems.ellipsoid import Ellipsoid, enclosing_ellipsoid
     from ._problems.kernel import KernelBall, kernel_ball
     from ._problems.margin import Margin, max_margin
     from ._problems.polytope import Polytope, enclosing_polytope
@@ -21,15 +23,21 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Ball",
+    "Cap",
     "ConvergenceWarning",
     "Distance",
+    "Ellipsoid",
+    "GeoCircle",
     "KernelBall",
     "Margin",
     "NotSeparableError",
     "Polytope",
     "SoftBall",
     "enclosing_ball",
+    "enclosing_cap",
+    "enclosing_ellipsoid",
     "enclosing_polytope",
+    "geo_circle",
     "kernel_ball",
     "max_margin",
     "polytope_distance",
@@ -44,7 +52,9 @@ __all__ = [
 _NAMES = {
     "._compiled": ("show_config",),
     "._problems.ball": ("Ball", "enclosing_ball"),
+    "._problems.cap": ("Cap", "GeoCircle", "enclosing_cap", "geo_circle"),
     "._problems.distance": ("Distance", "polytope_distance"),
+    "._problems.ellipsoid": ("Ellipsoid", "enclosing_ellipsoid"),
     "._problems.kernel": ("KernelBall", "kernel_ball"),
     "._problems.margin": ("Margin", "max_margin"),
     "._problems.polytope": ("Polytope", "enclosing_polytope"),

@@ -28,6 +28,19 @@ RESULTS = {
         lambda x: meb_xp.soft_ball(x, 0.02),
         "center radius objective lower_bound converged n_iter _weights _counts _columns",
     ),
+    "Ellipsoid": (
+        meb_xp.enclosing_ellipsoid,
+        "center axes semi_axes rank volume radius lower_bound converged n_iter "
+        "_weights _counts _columns",
+    ),
+    "Cap": (
+        lambda x: meb_xp.enclosing_cap(x + 5),
+        "center angle lower_bound converged n_iter _weights _counts _columns",
+    ),
+    "GeoCircle": (
+        lambda x: meb_xp.geo_circle(x[:, 0], x[:, 1]),
+        "longitude latitude angle radius lower_bound converged n_iter _weights _counts _columns",
+    ),
     "Polytope": (
         lambda x: meb_xp.enclosing_polytope(x, meb_xp.shapes.cube(3)),
         "center scale lower_bound weights converged n_iter _normals _offsets _columns",
@@ -79,7 +92,8 @@ def test_results_are_frozen_readable_and_plain(name, put):
     assert list(vars(twin)) == keys.split()
     assert repr(twin) == repr(result)
     assert twin.weights.tolist() == weights.tolist()
-    assert not hasattr(twin, "contains") or twin.contains(put(POINTS)).all()
+    inside = {"Cap": [POINTS + 5], "GeoCircle": POINTS.T[:2]}.get(name, [POINTS])
+    assert not hasattr(twin, "contains") or twin.contains(*map(put, inside)).all()
 
 
 @pytest.mark.parametrize("name", ["SVDD", "CoreVectorClassifier"])

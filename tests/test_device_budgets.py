@@ -1,4 +1,4 @@
-"""Waits, operations and transfers, counted on the simulated device."""
+"""Synchronizations, operations and transfers, counted on the simulated device."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ import torch
 from support import exact, inputs
 
 import meb_xp
+from meb_xp import _compiled
 
 
 def counted(simulator, call, *arrays, **options):
@@ -19,9 +20,9 @@ def counted(simulator, call, *arrays, **options):
 @pytest.mark.parametrize("shift", [0, 3])
 def test_one_large_problem(simulator, options, shift):
     points = inputs.make("gaussian", 100_000, 100, "float32") + shift
-    ball, waits, stats = counted(simulator, meb_xp.enclosing_ball, points, **options)
+    ball, synchronizations, stats = counted(simulator, meb_xp.enclosing_ball, points, **options)
     exact.assert_solved(points, ball)
-    assert waits + stats.h2d <= 30
+    assert synchronizations + stats.h2d <= 30
     assert sum(stats.ops.values()) <= 400
     assert stats.d2h_bytes < points.nbytes / 100
 
@@ -29,20 +30,75 @@ def test_one_large_problem(simulator, options, shift):
 @pytest.mark.parametrize("size", [500, 5000])
 def test_excessive_gap(simulator, size):
     points = inputs.make("gaussian", size, 20, "float32")
-    ball, waits, _ = counted(
+    ball, synchronizations, stats = counted(
         simulator, lambda x: meb_xp.enclosing_ball(x, method="excessive-gap"), points
     )
     assert ball.converged
-    assert waits <= 2 * ball.n_iter
+    assert synchronizations <= 2 * ball.n_iter
+    assert sum(stats.ops.values()) <= 150 * ball.n_iter
 
 
-def test_a_large_batch_waits_about_as_often_as_a_small_one(simulator):
-    points = inputs.make("gaussian", 640_000, 3, "float32").reshape(10_000, 64, 3)
-    _, few, _ = counted(simulator, meb_xp.enclosing_ball, points[:100])
-    ball, many, stats = counted(simulator, meb_xp.enclosing_ball, points)
+def batch(kind, shape):
+    return inputs.make(kind, shape[0] * shape[1], shape[2], "float32").reshape(shape)
+
+
+def assert_some_solved(points, ball):
+    """Every set converged and is held, and the first one passes the exact check."""
     assert ball.converged.all()
-    assert many <= few + 2
+    center, radius = ball.center.cpu().numpy(), ball.radius.cpu().numpy()
+    distances = np.linalg.norm(points.astype(float) - center[:, None], axis=2)
+    assert (distances.max(axis=1) <= radius).all()
+    exact.assert_batch_solved(points[:1], ball[:1])
+
+
+@pytest.mark.parametrize("options", [{"tf32": True}, {"tf32": True, "float64": False}], ids=str)
+@pytest.mark.parametrize(
+    ("shape", "most"), [((32, 100, 8), 800), ((10_000, 64, 3), 800), ((64, 512, 128), 2000)]
+)
+def test_a_batch_stays_on_its_device_and_in_float32(simulator, shape, most, options):
+    points = batch("gaussian", shape)
+    ball, synchronizations, stats = counted(
+        simulator, meb_xp.enclosing_ball, points, metered=True, **options
+    )
+    assert_some_solved(points, ball)
+    assert sum(stats.ops.values()) <= most
+    assert synchronizations + stats.h2d <= 50
     assert stats.d2h_bytes < points.nbytes / 20
+    assert stats.traffic[torch.float64] < stats.traffic[torch.float32] / 4
+
+
+def test_a_few_large_sets_take_a_few_scans_each(simulator):
+    points = batch("gaussian", (4, 4096, 256))
+    ball, _, stats = counted(simulator, meb_xp.enclosing_ball, points, tf32=True)
+    assert_some_solved(points, ball)
+    assert sum(stats.ops.values()) <= 200
+
+
+def test_unit_vectors(simulator):
+    points = batch("sphere", (8, 512, 256))
+    ball, _, stats = counted(simulator, meb_xp.enclosing_ball, points, tf32=True)
+    assert ball.converged.all()
+    assert sum(stats.ops.values()) <= 2000
+
+
+def test_a_small_batch_crosses_to_the_compiled_kernels(simulator, crossing):
+    if not _compiled.available():
+        pytest.skip("the compiled kernels are not built, or are switched off")
+    points = batch("gaussian", (32, 100, 8))
+    ball, _, stats = counted(simulator, meb_xp.enclosing_ball, points)
+    assert_some_solved(points, ball)
+    assert ball.center.device == simulator.DEVICE
+    assert sum(stats.ops.values()) <= 60
+    assert stats.d2h_bytes <= points.nbytes
+
+
+def test_the_box_projection(simulator):
+    values = inputs.make("gaussian", 256, 1000, "float32")
+    found, _, stats = counted(simulator, lambda v: meb_xp.project_box_hyperplane(v, 0, 0.1), values)
+    np.testing.assert_allclose(
+        found.cpu(), meb_xp.project_box_hyperplane(values, 0, 0.1), atol=1e-7
+    )
+    assert sum(stats.ops.values()) <= 200
 
 
 def test_the_simulated_device_sets_its_traps(simulator):
@@ -56,12 +112,12 @@ def test_the_simulated_device_sets_its_traps(simulator):
         third.double()
 
 
-def test_sort_never_waits(simulator):
+def test_sort_never_synchronizes(simulator):
     values = inputs.make("gaussian", 4, 20_000, "float32")
     values[3, 0] = np.nan
     for project in (meb_xp.project_simplex, lambda v: meb_xp.project_box_hyperplane(v, 0, 0.1)):
-        result, waits, stats = counted(simulator, project, values)
-        assert waits == stats.h2d == 0
+        result, synchronizations, stats = counted(simulator, project, values)
+        assert synchronizations == stats.h2d == 0
         np.testing.assert_allclose(result.cpu().sum(1), [1, 1, 1, np.nan], rtol=1e-5)
 
 

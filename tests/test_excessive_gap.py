@@ -6,7 +6,7 @@ from support import exact, inputs
 
 from meb_xp import enclosing_ball, project_simplex
 from meb_xp._points.stack import Stack
-from meb_xp._problems.ball.stacked import SmoothBall
+from meb_xp._problems.ball.smooth import SmoothBall
 from meb_xp._solvers import excessive_gap
 
 

@@ -84,7 +84,9 @@ def test_an_early_stop_holds_every_point(device, dtype, method, limit):
 
 @pytest.mark.parametrize("shape", [(1500, 12), (5, 300, 12)])
 def test_a_warm_start_saves_iterations(device, method, shape):
-    points = device.put(CLOUD.reshape(shape))
+    points = device.put(
+        (CLOUD if len(shape) == 2 else inputs.make("shell", 1500, 12)).reshape(shape)
+    )
     cold = enclosing_ball(points, method=method)
     warm = enclosing_ball(points, method=method, init=cold)
     counts = [

@@ -42,6 +42,10 @@ class Backend:
         self.wide: DType = xp.float64 if has_float64 else xp.float32
         #: Elements in one temporary: cache-sized on a CPU, worth a launch on a GPU.
         self.block_size = 2**16 if on_cpu else 2**24
+        #: Elements of input that a stacked solver takes at once. Fewer pay too much for each call.
+        self.chunk_size = 2**19 if on_cpu else 2**24
+        #: Elements that an operation works through in about the time that calling it costs.
+        self.call_size = 2**11 if on_cpu else 2**18
 
     def guard(self) -> contextlib.AbstractContextManager[Any]:
         """The context for a solve: this device, full precision, no graph, no float warnings.

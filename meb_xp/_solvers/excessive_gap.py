@@ -9,12 +9,12 @@ Its proof of J_μ(c) ≤ D(u) needs only τ²L ≤ (1 − τ)μ, and that L boun
 the step taken. So L may differ from step to step. A start is the same step with τ = 1.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._array import Array, Backend
-from .batch import Stacked, fetch
 from .domain import Domain
 from .driver import Progress, drive
 from .stopping import Bracket, Monitor
@@ -22,8 +22,8 @@ from .stopping import Bracket, Monitor
 #: Products are updated by increments. This many roundings cover their drift.
 DRIFT = 32
 # L falls by this factor after an accepted step, and doubles after a refused one. That makes
-# about 1.5 trials a step.
-_RELAX = 0.7
+# about 1.25 trials a step. A faster fall saves no steps.
+_RELAX = 0.85
 # The vectors have about unit length, so their curvature cannot be told from zero below this.
 _LEAST_LIPSCHITZ = 1e-6
 # Periods between restarts grow, so that one of them suits the problem's conditioning.
@@ -76,7 +76,8 @@ class Iterate(NamedTuple):
     lipschitz: Array
 
 
-class Problem(Stacked, Protocol):
+class Problem(Protocol):
+    backend: Backend
     operator: Operator
     domain: Domain
     #: The linear term b, of shape (B, n).
@@ -84,7 +85,10 @@ class Problem(Stacked, Protocol):
     #: Whether to start again now and then from the weights reached, after a call of `restart`.
     restarts: bool
 
-    def judge(self, iterate: Iterate, live: Array) -> Bracket:
+    def fault(self) -> ValueError:
+        """The error to raise when a bracket is not finite."""
+
+    def keep_best(self, iterate: Iterate, live: Array) -> Bracket:
         """Keep the best answer so far of each `live` problem, and return its bracket."""
 
     def restart(self, iterate: Iterate, due: Array) -> None:
@@ -103,7 +107,8 @@ class Trials:
         self._anchor = problem.domain.uniform() if anchor is None else anchor
         self._iterate = start(problem, self._anchor)
         size = self._anchor.shape[0]
-        self._fresh = backend.full((size, 1), True, backend.xp.bool)
+        #: The problems whose next accepted step is a start.
+        self._fresh = np.ones(size, bool)
         self._active, self._live = np.ones(size, bool), backend.full((size,), True, backend.xp.bool)
         self._steps, self._next_restart = np.zeros(size), np.full(size, float(_FIRST_PERIOD))
         self._period = self._next_restart.copy()
@@ -115,11 +120,12 @@ class Trials:
         due = self._steps >= self._next_restart
         if problem.restarts and due.any():
             self._restart(due)
-        self._iterate, accepted = trial(problem, self._iterate, self._anchor, self._fresh)
-        self._fresh = self._fresh & ~accepted
-        bracket = problem.judge(self._iterate, self._live & accepted[:, 0])
+        fresh = backend.from_host(self._fresh[:, None].copy()) if self._fresh.any() else None
+        self._iterate, accepted = trial(problem, self._iterate, self._anchor, fresh)
+        bracket = problem.keep_best(self._iterate, self._live & accepted[:, 0])
         report = fetch(problem, [*bracket, backend.cast(accepted[:, 0], self._anchor.dtype)])
         self._steps += active & (report[3] > 0)
+        self._fresh &= report[3] == 0
         return Progress(report[0], report[1], report[2], report[3].astype(np.int64))
 
     def _restart(self, due: np.ndarray) -> None:
@@ -129,7 +135,15 @@ class Trials:
         restarting = backend.from_host(due[:, None])
         self._problem.restart(self._iterate, restarting)
         self._anchor = backend.xp.where(restarting, self._iterate.weights, self._anchor)
-        self._fresh = self._fresh | restarting
+        self._fresh |= due
+
+
+def fetch(problem: Problem, vectors: Sequence[Array]) -> np.ndarray:
+    """Vectors (B,) as rows on the host, for one synchronization. Bad input shows here."""
+    values = problem.backend.to_host(problem.backend.xp.stack(vectors))
+    if not np.isfinite(values).all():
+        raise problem.fault()
+    return values
 
 
 def start(problem: Problem, anchor: Array) -> Iterate:
@@ -139,15 +153,22 @@ def start(problem: Problem, anchor: Array) -> Iterate:
     return Iterate(anchor, point, point, ones, 2 * ones)
 
 
-def trial(problem: Problem, old: Iterate, anchor: Array, fresh: Array) -> tuple[Iterate, Array]:
-    """Try one step. Problems that refuse it (B, 1) stay where they were, with L doubled."""
+def trial(
+    problem: Problem, old: Iterate, anchor: Array, fresh: Array | None
+) -> tuple[Iterate, Array]:
+    """Try one step. Problems that refuse it (B, 1) stay where they were, with L doubled.
+
+    The `fresh` ones (B, 1), if there are any, start from the anchor.
+    """
     backend, operator, domain = problem.backend, problem.operator, problem.domain
     xp = backend.xp
     lipschitz = old.lipschitz
     # The root of τ²L = (1 − τ)μ.
-    tau = xp.where(fresh, 1.0, 2 / (1 + xp.sqrt(1 + 4 * lipschitz / old.smoothing)))
+    tau = (0.5 + xp.sqrt(0.25 + lipschitz / old.smoothing)) ** -1
     smoothed = domain.project(anchor + (problem.linear - 2 * old.primal.products) / old.smoothing)
-    beta = (1 - tau) * old.weights + tau * xp.where(fresh, anchor, smoothed)
+    beta = old.weights + tau * (smoothed - old.weights)
+    if fresh is not None:
+        tau, beta = xp.where(fresh, 1.0, tau), xp.where(fresh, anchor, beta)
     middle = _point(operator, beta)
     weights = domain.project(beta + (problem.linear - 2 * middle.products) / lipschitz)
     # Embedding the step itself keeps the test meaningful when the step is tiny.
@@ -159,9 +180,9 @@ def trial(problem: Problem, old: Iterate, anchor: Array, fresh: Array) -> tuple[
     def pick(new: Array, previous: Array) -> Array:
         return xp.where(accepted, new, previous)
 
-    primal = [pick((1 - tau) * a + tau * b, a) for a, b in zip(old.primal, middle, strict=True)]
+    primal = [pick(a + tau * (b - a), a) for a, b in zip(old.primal, middle, strict=True)]
     dual = [pick(b + step, a) for a, b, step in zip(old.dual, middle, move, strict=True)]
-    relaxed = xp.where(lipschitz > _LEAST_LIPSCHITZ, _RELAX * lipschitz, lipschitz)
+    relaxed = _RELAX * lipschitz + (1 - _RELAX) * _LEAST_LIPSCHITZ
     iterate = Iterate(
         pick(weights, old.weights),
         Point(*primal),

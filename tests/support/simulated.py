@@ -1,12 +1,14 @@
 """A simulated GPU for torch. It holds real values, enforces CUDA's rules, and counts.
 
-It catches mixed devices, hidden waits and transfers, TF32 products and missing float64. It knows
-nothing of CUDA's rounding, streams or speed. Importing it changes the process for good, through a
-private torch interface, and has to happen before any backward().
+It catches mixed devices, hidden synchronizations and transfers, TF32 products and missing float64.
+It knows nothing of CUDA's rounding, streams or speed. Importing it changes the process for good,
+through a private torch interface, and has to happen before any backward().
 """
 
 import contextlib
 import functools
+import math
+import time
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -23,9 +25,13 @@ aten = torch.ops.aten
 @dataclass
 class Stats:
     ops: Counter = field(default_factory=Counter)  # non-view ATen calls: a proxy for launches
-    syncs: Counter = field(default_factory=Counter)  # the host waits for the device
+    syncs: Counter = field(default_factory=Counter)  # the host synchronizes with the device
     h2d: int = 0  # uploads (blocking on CUDA as well)
     d2h_bytes: int = 0
+    metered: bool = False  # whether to keep the next three, which slows the device
+    traffic: Counter = field(default_factory=Counter)  # bytes that operations touch, by dtype
+    busy: float = 0.0  # CPU seconds in the operations themselves
+    simulating: float = 0.0  # CPU seconds in this module, those included
     tf32: bool = False  # round float32 matmul inputs to 10 bits
     float64: bool = True  # False behaves like MPS
 
@@ -62,6 +68,7 @@ _SYNC = {
     "linalg_lstsq",
 }
 _INDEX = {"index", "index_put", "index_put_", "_index_put_impl_"}
+_SELECT = {"gather", "index", "index_select"}
 _MATMUL = {"mm", "bmm", "mv", "dot", "addmm", "addmv", "baddbmm"}
 _FREE = {
     "empty",
@@ -154,6 +161,12 @@ def _map(change, value):
     return value
 
 
+def _touch(tensor):
+    # A broadcast operand is read once.
+    size = math.prod(n for n, stride in zip(tensor.shape, tensor.stride(), strict=True) if stride)
+    _stats.traffic[tensor.dtype] += size * tensor.element_size()
+
+
 def _count(func, name, args, to_host):
     if name in _INDEX:
         for index in args[1]:
@@ -170,11 +183,31 @@ def _count(func, name, args, to_host):
 
 
 def _run(func, args, kwargs):
-    name, composite, mutable, view = _traits(func)
+    name, composite, _, _ = _traits(func)
     if name == "copy_":
         return _copy(args[0], args[1])
     if composite:
         return func.decompose(*args, **kwargs)  # reached under inference_mode
+    if not _stats.metered:
+        return _simulate(func, args, kwargs)
+    start = time.process_time()
+    result = _simulate(func, args, kwargs)
+    _stats.simulating += time.process_time() - start
+    return result
+
+
+def _metered(func, name, args, kwargs):
+    start = time.process_time()
+    out = func(*args, **kwargs)
+    if not (func.is_view or name in _FREE):
+        _stats.busy += time.process_time() - start
+        # A selection reads only what it returns.
+        _map(_touch, (out, out if name in _SELECT else args))
+    return out
+
+
+def _simulate(func, args, kwargs):
+    name, _, mutable, view = _traits(func)
 
     def unwrap(tensor):
         if isinstance(tensor, SimTensor):
@@ -191,7 +224,10 @@ def _run(func, args, kwargs):
     _count(func, name, args, to_host)
     if kwargs.get("device") is not None:
         host_kwargs["device"] = torch.device("cpu")
-    out = func(*host_args, **host_kwargs)
+    if _stats.metered:
+        out = _metered(func, name, host_args, host_kwargs)
+    else:
+        out = func(*host_args, **host_kwargs)
     if to_host:
         return out
     out = _map(SimTensor, out)

@@ -4,18 +4,16 @@ import numpy as np
 
 from ..._points.ragged import Ragged
 from ..._points.stack import Stack
+from ..._solvers.cost import loop_is_cheaper
 from ..._solvers.stopping import Monitor, Options
 from ..runs import Fallback, Run, by_size, one_by_one
 from ..sets import Held, Sets
 from .compiled import CompiledBalls, view_of
 from .result import Ball, Fields
 from .single import SingleBall
-from .stacked import SmoothBalls, StackedBalls
+from .smooth import SmoothBalls
+from .stacked import StackedBalls
 from .warm_start import COLD, WarmStart
-
-# A pivot of the batched solver reads its whole set. Sets of this many rows, that also fill a
-# block, are better served by the few scans of the single solver.
-_MANY_ROWS = 2048
 
 
 def solve(sets: Sets, options: Options, init: Ball | None) -> Ball:
@@ -49,6 +47,11 @@ def _portable(held: Held, first_order: bool, warm: WarmStart) -> Run:
         return SingleBall(held, *warm.of_set(0))
     if first_order:
         return SmoothBalls(held, warm.weights(held))
-    if held.size >= _MANY_ROWS and 2 * held.size * held.dimension >= held.backend.block_size:
-        return one_by_one(held, lambda source, k: SingleBall(source, *warm.of_set(k)))
-    return StackedBalls(held, warm.weights(held))
+
+    def looped(stack: Stack) -> Run:
+        return one_by_one(stack, lambda source, number: SingleBall(source, *warm.of_set(number)))
+
+    if loop_is_cheaper(held.backend, held.count, held.size, held.dimension):
+        return looped(held)
+    stacked = StackedBalls(held, warm.weights(held))
+    return Fallback(held.count, stacked, lambda stuck: looped(held.subset(stuck)))

@@ -1,198 +1,204 @@
-"""Balls of a whole batch at once, on its device, by either method."""
+"""Balls of a whole stack at once, on its device."""
 
 import math
+from typing import NamedTuple
 
-from ..._array import Array, Backend
+from ..._array import Array, Backend, DType
 from ..._points import measure
 from ..._points.stack import Chunk, Stack
 from ..._rounding import round_down, round_up
-from ..._solvers import batch, batch_pivoting
-from ..._solvers.batch import State, choose
-from ..._solvers.domain import Domain
-from ..._solvers.excessive_gap import DRIFT, Iterate, Operator, Point, RowOperator, Trials
-from ..._solvers.stopping import Bracket
+from ..._solvers import stacked
+from ..._solvers.stacked import Problem, Rounds, Solution, Support
 from ..._weights import Weights
 from ..runs import Answer
 from . import certificate
 from .result import Fields
 
+# Newton's method on the radius of a ball of balls takes about five steps.
+_NEWTON_STEPS = 30
+# A far pair's middle has this number over d as its share in the first guess of a center. That
+# took the fewest solves on normal, uniform and embedding data, from 3 to 384 dimensions.
+_PAIR_DIMENSIONS = 1.5
 
-class StackedBalls(batch.Rounds):
-    """The run for a stack. `start` is dense weights (B, n) to begin from."""
+
+class Balls(NamedTuple):
+    """A certified ball for each set. The floats are wide, except the weights."""
+
+    center: Array
+    upper: Array
+    lower: Array
+    slack: Array
+    slots: Array
+    weights: Array
+
+    def answer(self, size: int) -> Answer:
+        fields = Fields(self.center, self.upper, self.lower)
+        return Answer(fields, Weights(self.slots, self.weights, size))
+
+
+class StackedBalls(Rounds[Balls]):
+    """The run for a stack. `start` is dense weights (B, n) to begin from; a row may be zero."""
 
     def __init__(self, stack: Stack, start: Array | None) -> None:
-        backend, support, self._size = stack.backend, None, stack.size
-        if start is not None:
-            width = int(backend.xp.max(backend.xp.count_nonzero(start, axis=1)))
-            slots = backend.top_k(start, max(1, min(width, stack.dimension + 1)))
-            support = {"slots": slots, "weights": backend.gather(start, slots)}
-        super().__init__(BallBatch(stack, support))
+        super().__init__(stack.backend, stack.size, stack.dimension, stack.dtype)
+        self._stack, self._start = stack, start
+
+    def fault(self) -> ValueError:
+        return self._stack.fault()
 
     def answer(self) -> Answer:
-        return _answer(self.state, self._size)
+        return self.state.answer(self._stack.size)
+
+    def round(self, chosen: Array, before: Balls | None, dtype: DType) -> Balls:
+        backend, xp, chunk = self.backend, self.backend.xp, self._stack.chunk(chosen)
+        origin = backend.cast(backend.gather(chunk.rows, chunk.anchor)[:, 0, :], dtype)
+        rows, squares, unit = measure.unit_offsets(backend, chunk.rows, origin)
+        linear = squares if chunk.mask is None else xp.where(chunk.mask, squares, -math.inf)
+        problem, likely = Problem(rows, linear), None
+        if before is None and self._start is None and chunk.radii is None:
+            solution, likely = _cold_start(backend, problem, chunk)
+        else:
+            if before is not None:
+                given = backend.scatter(before.slots, before.weights, self._stack.size)
+            else:
+                given = (
+                    xp.zeros_like(squares)
+                    if self._start is None
+                    else backend.take(self._start, chosen)
+                )
+            solution = _warm_start(backend, problem, chunk, given)
+        if chunk.radii is None:
+            solution = self.improve(problem, solution, likely)
+        else:
+            shortfalls = certificate.shortfalls(
+                backend, chunk.radii, backend.cast(unit[:, None], backend.wide), 2.0
+            )
+            solution = self._grow(problem, solution, backend.cast(shortfalls, dtype))
+
+        support = stacked.support_of(backend, solution.weights, problem.basis_size)
+        origin, unit, shift = (
+            backend.cast(a, backend.wide) for a in (origin, unit, solution.center)
+        )
+        if dtype != backend.wide and chunk.radii is None:
+            origin = origin + shift * unit[:, None]
+            spokes = backend.offsets(backend.gather(chunk.rows, support.slots), origin)
+            shift, weights = _polished(backend, spokes / unit[:, None, None], support.weights)
+            support = support._replace(weights=weights)
+        found = certify(self._stack, chunk, origin, shift * unit[:, None], support, dtype)
+        if before is None:
+            return found
+        smaller = found.upper <= before.upper
+        return found._replace(
+            center=xp.where(smaller[:, None], found.center, before.center),
+            upper=xp.where(smaller, found.upper, before.upper),
+        )
+
+    def _grow(self, centers: Problem, solution: Solution, shortfalls: Array) -> Solution:
+        """The balls of balls, from the problem of their centers."""
+        backend, xp = self.backend, self.backend.xp
+        squares = backend.dots(centers.rows, centers.rows)
+        growth = xp.full_like(squares[:, 0], -1.0)
+        for _ in range(_NEWTON_STEPS):
+            weights, center = solution
+            variance = backend.dots(weights, squares) - backend.dots(center, center)
+            following = certificate.growth(backend, weights, variance, shortfalls)
+            if not bool(xp.any(following > growth * (1 + 4 * backend.eps(growth.dtype)))):
+                break
+            growth = xp.maximum(growth, following)
+            linear = centers.linear - (growth[:, None] + shortfalls) ** 2
+            solution = self.improve(centers._replace(linear=linear), solution)
+        return solution
 
 
-class SmoothBalls(Trials):
-    """The run of excessive gap for a stack."""
-
-    def __init__(self, stack: Stack, start: Array | None) -> None:
-        problem = self._ball = SmoothBall(stack)
-        super().__init__(problem, None if start is None else problem.domain.project(start))
-
-    def answer(self) -> Answer:
-        state = self._ball.certify()
-        bracket = Bracket(*batch.fetch(self._ball, [state[name] for name in Bracket._fields]))
-        return _answer(state, self._ball.stack.size)._replace(bracket=bracket)
+def _normalised(backend: Backend, weights: Array) -> Array:
+    return weights / backend.xp.sum(weights, axis=1, keepdims=True)
 
 
-def _answer(state: State, size: int) -> Answer:
-    fields = Fields(state["center"], state["upper"], state["lower"])
-    return Answer(fields, Weights(state.get("slots"), state["weights"], size))
+def _cold_start(backend: Backend, problem: Problem, chunk: Chunk) -> tuple[Solution, Array]:
+    """Two points to begin from, and a ranking of those that are likely to join them."""
+    xp, rows, half = backend.xp, problem.rows, problem.linear / 2
+    counts = rows.shape[1]
+    if chunk.mask is not None:  # The rows that do not count are zero.
+        counts = xp.sum(backend.cast(chunk.mask, rows.dtype), axis=1, keepdims=True)
+    mean = xp.sum(rows, axis=1) / counts
+    # The farthest point from the mean, and the farthest from that, nearly span the ball.
+    first = stacked.corner(backend, half - backend.matvec(rows, mean))
+    from_first = half - backend.matvec(rows, backend.combine(first, rows))
+    weights = (first + stacked.corner(backend, from_first)) / 2
+    # In many dimensions the center is nearer to the mean than to that pair's middle.
+    share = _PAIR_DIMENSIONS / max(2, rows.shape[2])
+    start = Solution(weights, backend.combine(weights, rows))
+    return start, half - backend.matvec(rows, mean + share * (start.center - mean))
 
 
-def _certify(stack: Stack, chunk: Chunk, origin: Array, shift: Array, support: State) -> State:
-    """Round the center `origin + shift` and the support's weights, and bracket them."""
-    backend = stack.backend
+def _warm_start(backend: Backend, problem: Problem, chunk: Chunk, given: Array) -> Solution:
+    """A start from any `given` weights. A set that they do not fit starts at its largest ball."""
+    xp, (_, size), dtype = backend.xp, given.shape, problem.rows.dtype
+    given = xp.where((problem.linear > -math.inf) & (given > 0), backend.cast(given, dtype), 0.0)
+    kept = backend.scatter(*stacked.support_of(backend, given, problem.basis_size), size)
+    anchor = backend.cast(backend.arange(size) == chunk.anchor, dtype)
+    weights = _normalised(backend, xp.where(xp.any(kept > 0, axis=1, keepdims=True), kept, anchor))
+    return Solution(weights, backend.combine(weights, problem.rows))
+
+
+def _polished(backend: Backend, spokes: Array, weights: Array) -> tuple[Array, Array]:
+    """The circumcenter of a support's wide `spokes` from its center, and the weights that give it.
+
+    Pivoting in float32 leaves a center some tens of roundings off. A set keeps what it has if
+    the circumcenter lies outside its support's hull.
+    """
+    xp, (count, width) = backend.xp, weights.shape
+    used = weights > 0
+    products = spokes @ xp.matrix_transpose(spokes)
+    ones = backend.full((count, width, 1), 1.0, backend.wide)
+    # Shares a with Σ a = 1 give a point equally far from all if products·a + level = diagonal/2.
+    halves = xp.linalg.diagonal(products)[..., None] / 2
+    equations = xp.concat([products, ones, halves], axis=2)
+    fixing = xp.eye(width, width + 2, dtype=backend.wide, device=backend.device)
+    total = backend.from_host([[1.0] * width + [0.0, 1.0]], backend.wide)
+    total = xp.broadcast_to(total, (count, 1, width + 2))
+    system = xp.concat([xp.where(used[..., None], equations, fixing), total], axis=1)
+    shares = xp.where(used, backend.solve(system[..., :-1], system[..., -1])[:, :width], 0.0)
+    is_inside = xp.min(shares, axis=1, keepdims=True) >= 0
+    move = xp.where(is_inside, backend.combine(shares, spokes), 0.0)
+    return move, xp.where(is_inside, backend.cast(shares, weights.dtype), weights)
+
+
+def certify(
+    stack: Stack, chunk: Chunk, origin: Array, shift: Array, support: Support, dtype: DType
+) -> Balls:
+    """Round the center `origin + shift` and the weights, and bracket them by a scan in `dtype`.
+
+    The support's slots may be None, for all points.
+    """
+    backend, slots = stack.backend, support.slots
     center, rounding = measure.place(backend, origin, shift, stack.dtype)
-    reach = measure.peak_reach(backend, chunk.rows, center, chunk.radii)
-    rows, radii = chunk.rows, chunk.radii
-    if "slots" in support:
-        rows = backend.gather(rows, support["slots"])
-        radii = None if radii is None else backend.gather(radii, support["slots"])
-    weights = backend.cast(support["weights"], stack.dtype)
+    if dtype == backend.wide:
+        farthest = measure.peak_reach(backend, chunk.rows, center, chunk.radii)
+    else:
+        farthest = _farthest(backend, chunk, center, slots.shape[1])
+    rows, radii = (chunk.rows, chunk.radii) if slots is None else _gathered(backend, chunk, slots)
+    weights = backend.cast(_normalised(backend, support.weights), stack.dtype)
     moments = measure.moments(backend, rows, weights, center)
     bound = certificate.lower_bound(backend, moments, weights, radii)
-    return {
-        **support,
-        "center": center,
-        "lower": backend.cast(round_down(backend, bound, stack.dtype), backend.wide),
-        "upper": backend.cast(round_up(backend, reach, stack.dtype), backend.wide),
-        "slack": certificate.slack(backend, moments, bound, rounding, stack.dtype),
-    }
+    upper = backend.cast(round_up(backend, farthest, stack.dtype), backend.wide)
+    lower = backend.cast(round_down(backend, bound, stack.dtype), backend.wide)
+    slack = certificate.slack(backend, moments, bound, rounding, stack.dtype)
+    return Balls(center, upper, lower, slack, slots, weights)
 
 
-class BallBatch:
-    """The problem for the batched working set. `start` holds slots and weights to begin from."""
-
-    def __init__(self, stack: Stack, start: State | None = None) -> None:
-        self.stack, self.backend, self._start = stack, stack.backend, start
-        self.elements = stack.size * stack.dimension
-
-    def fault(self) -> ValueError:
-        return self.stack.fault()
-
-    def advance(self, chosen: Array, state: State | None, steps: int) -> State:
-        backend, xp = self.backend, self.backend.xp
-        chunk = self.stack.chunk(chosen)
-        origin = backend.cast(backend.gather(chunk.rows, chunk.anchor)[:, 0, :], backend.wide)
-        rows, linear, unit = measure.unit_offsets(backend, chunk.rows, origin)
-        slots, weights = self._support(chosen, state, chunk, linear)
-        center = backend.combine(weights, backend.gather(rows, slots))
-        if chunk.radii is not None:
-            shortfalls = certificate.shortfalls(backend, chunk.radii, unit[:, None], 2.0)
-            variance = backend.dots(weights, backend.gather(linear, slots))
-            variance = variance - backend.dots(center, center)
-            growth = certificate.growth(
-                backend, weights, variance, backend.gather(shortfalls, slots)
-            )
-            linear = linear - (growth[:, None] + shortfalls) ** 2
-        if chunk.mask is not None:
-            linear = xp.where(chunk.mask, linear, -math.inf)
-
-        start = batch_pivoting.Support(slots, weights, center)
-        slots, weights, _ = batch_pivoting.pivot(backend, rows, linear, start, steps)
-        weights = measure.normalised(backend, weights)
-        shift = backend.combine(weights, backend.gather(rows, slots)) * unit[:, None]
-        fresh = _certify(self.stack, chunk, origin, shift, {"slots": slots, "weights": weights})
-        if state is not None:
-            answer = {name: fresh[name] for name in ("center", "upper")}
-            fresh |= choose(backend, fresh["upper"] <= state["upper"], answer, state)
-        return fresh
-
-    def _support(
-        self, chosen: Array, state: State | None, chunk: Chunk, squares: Array
-    ) -> tuple[Array, Array]:
-        backend, xp = self.backend, self.backend.xp
-        if state is not None:
-            return state["slots"], state["weights"]
-        # The farthest point from any other is likely to stay; so is the largest ball.
-        first = xp.argmax(squares, axis=1, keepdims=True) if chunk.radii is None else chunk.anchor
-        if chunk.mask is not None:
-            first = xp.where(backend.gather(chunk.mask, first), first, chunk.anchor)
-        if self._start is None:
-            return first, xp.ones_like(squares[:, :1])
-        slots, weights = (backend.take(self._start[name], chosen) for name in ("slots", "weights"))
-        if chunk.mask is not None:
-            weights = xp.where(backend.gather(chunk.mask, slots), weights, 0.0)
-        lost = xp.all(weights == 0, axis=1, keepdims=True) & (backend.arange(slots.shape[1]) == 0)
-        return xp.where(lost, first, slots), measure.normalised(
-            backend, xp.where(lost, 1.0, weights)
-        )
+def _gathered(backend: Backend, chunk: Chunk, slots: Array) -> tuple[Array, Array | None]:
+    radii = None if chunk.radii is None else backend.gather(chunk.radii, slots)
+    return backend.gather(chunk.rows, slots), radii
 
 
-class SmoothBall:
-    """The problem for excessive gap, on a centered copy of the points."""
-
-    def __init__(self, stack: Stack) -> None:
-        backend: Backend = stack.backend
-        xp = backend.xp
-        self.stack, self.backend = stack, backend
-        chunk = self._chunk = stack.chunk()
-        self.domain = Domain(backend, (stack.count, stack.size), mask=chunk.mask)
-        first = backend.cast(backend.gather(chunk.rows, chunk.anchor)[:, 0, :], backend.wide)
-        self._origin = first + backend.combine(
-            self.domain.uniform(), backend.offsets(chunk.rows, first)
-        )
-        rows, self._squares, self._unit = measure.unit_offsets(backend, chunk.rows, self._origin)
-        self.operator: Operator = RowOperator(backend, rows)
-
-        # Bounds are kept as growth over the largest radius. The first answer is the largest ball.
-        self.restarts = chunk.radii is not None
-        radii = xp.zeros_like(self._squares) if chunk.radii is None else chunk.radii
-        self._largest = xp.max(radii, axis=1)
-        self._shortfalls = certificate.shortfalls(backend, radii, self._unit[:, None], 2.0)
-        self.linear = self._squares - self._shortfalls**2
-        center = backend.gather(rows, chunk.anchor)[:, 0, :]
-        upper = self._reach(Point(center, self.operator.products(center)))
-        self._answer = {"center": center, "upper": upper}
-        weights = backend.cast(backend.arange(stack.size) == chunk.anchor, backend.wide)
-        self._proof = {"weights": weights, "lower": xp.zeros_like(upper)}
-        self._drift = DRIFT * backend.eps(backend.wide)
-
-    def fault(self) -> ValueError:
-        return self.stack.fault()
-
-    def _reach(self, point: Point) -> Array:
-        xp = self.backend.xp
-        squares = self._squares - 2 * point.products
-        middle = self.operator.squared(point.center)
-        if not self.restarts:
-            return xp.sqrt(xp.abs(xp.max(squares, axis=1) + middle))
-        return xp.max(xp.sqrt(xp.abs(squares + middle[:, None])) - self._shortfalls, axis=1)
-
-    def judge(self, iterate: Iterate, live: Array) -> Bracket:
-        backend = self.backend
-        for point in (iterate.primal, iterate.dual):
-            answer = {"center": point.center, "upper": self._reach(point)}
-            better = live & (answer["upper"] < self._answer["upper"])
-            self._answer = choose(backend, better, answer, self._answer)
-        variance = backend.dots(iterate.weights, self._squares)
-        variance = variance - self.operator.squared(iterate.dual.center)
-        lower = certificate.growth(backend, iterate.weights, variance, self._shortfalls)
-        proof = {"weights": iterate.weights, "lower": lower}
-        self._proof = choose(backend, live & (lower > self._proof["lower"]), proof, self._proof)
-        lower = self._largest + self._unit * self._proof["lower"]
-        upper = self._largest + self._unit * self._answer["upper"]
-        return Bracket(
-            lower * (1 - self._drift), upper * (1 + self._drift), 4 * self._drift * upper
-        )
-
-    def restart(self, iterate: Iterate, due: Array) -> None:
-        linear = self._squares - (self._proof["lower"][:, None] + self._shortfalls) ** 2
-        self.linear = self.backend.xp.where(due, linear, self.linear)
-
-    def certify(self) -> State:
-        shift = self._answer["center"] * self._unit[:, None]
-        support = {"weights": measure.normalised(self.backend, self._proof["weights"])}
-        state = _certify(self.stack, self._chunk, self._origin, shift, support)
-        return state | {"slack": state["slack"] + 4 * self._drift * state["upper"]}
+def _farthest(backend: Backend, chunk: Chunk, center: Array, touching: int) -> Array:
+    """`peak_reach`, with all but the few farthest points measured in their own dtype."""
+    bounds = measure.reach(backend, chunk.rows, backend.cast(center, chunk.rows.dtype))
+    if chunk.radii is not None:
+        bounds = measure.add_radii(backend, backend.cast(bounds, backend.wide), chunk.radii)
+    if chunk.mask is not None:
+        bounds = backend.xp.where(chunk.mask, bounds, 0.0)
+    slots, rest = stacked.contenders(backend, bounds, touching)
+    rows, radii = _gathered(backend, chunk, slots)
+    return backend.xp.maximum(measure.peak_reach(backend, rows, center, radii), rest)

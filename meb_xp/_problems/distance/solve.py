@@ -8,16 +8,15 @@ from ..._array import Array, Backend, DType
 from ..._checks import RowError
 from ..._points.opening import open_hull, origin_hull
 from ..._points.stack import Stack
-from ..._solvers import batch
+from ..._solvers.cost import loop_is_cheaper
 from ..._solvers.driver import drive
-from ..._solvers.excessive_gap import Trials
-from ..._solvers.stopping import Bracket, Monitor
-from ..._weights import Weights
-from ..runs import Answer, Fallback, Run, Together
+from ..._solvers.stopping import Monitor
+from ..runs import Fallback, Run, Together
 from .handover import Handover
 from .result import Fields
 from .single import SingleDistance
-from .stacked import DistanceBatch, SmoothDistance, _Pair
+from .smooth import SmoothDistances
+from .stacked import StackedDistances
 
 _NAMES = ("points", "other")
 
@@ -75,48 +74,8 @@ def _start_stacks(stacks: Sequence[Stack], dtype: DType, monitor: Monitor) -> Ru
     run: Run
     if monitor.options.first_order:
         run = SmoothDistances(stacks, dtype)
+    elif loop_is_cheaper(backend, count, stacks[0].size + stacks[1].size, stacks[0].dimension):
+        return one_by_one(np.arange(count))
     else:
         run = StackedDistances(stacks, dtype)
     return Fallback(count, Handover(run, monitor, stacks), one_by_one)
-
-
-class _RoundedWeights(_Pair):
-    """Bounds come from the weights as the result holds them."""
-
-    def sides(self, state: batch.State) -> list[tuple[Array | None, Array]]:
-        cast, wide = self.backend.cast, self.backend.wide
-        return [(slots, cast(cast(w, self.dtype), wide)) for slots, w in super().sides(state)]
-
-
-class _Batch(_RoundedWeights, DistanceBatch): ...
-
-
-class _Smooth(_RoundedWeights, SmoothDistance): ...
-
-
-class StackedDistances(batch.Rounds):
-    def __init__(self, stacks: Sequence[Stack], dtype: DType) -> None:
-        self._pair = _Batch(stacks, dtype)
-        super().__init__(self._pair)
-
-    def answer(self) -> Answer:
-        return _answer(self._pair, self.state)
-
-
-class SmoothDistances(Trials):
-    def __init__(self, stacks: Sequence[Stack], dtype: DType) -> None:
-        self._pair = _Smooth(stacks, dtype)
-        super().__init__(self._pair)
-
-    def answer(self) -> Answer:
-        state = self._pair.certify()
-        bracket = Bracket(*batch.fetch(self._pair, [state[name] for name in Bracket._fields]))
-        return _answer(self._pair, state)._replace(bracket=bracket)
-
-
-def _answer(pair: DistanceBatch | SmoothDistance, state: batch.State) -> Answer:
-    xp = pair.backend.xp
-    weights = xp.concat([values for _, values in pair.sides(state)], axis=1)
-    slots = xp.concat([state["slots"]] * 2, axis=1) if "slots" in state else None
-    size = sum(stack.size for stack in pair.stacks)
-    return Answer(Fields(*(state[name] for name in Fields._fields)), Weights(slots, weights, size))

@@ -49,7 +49,7 @@ class Smooth:
     def squared(self, center: Array) -> Array:
         return HOST.dots(center[:, : self._size], center[:, self._size :])
 
-    def judge(self, iterate: excessive_gap.Iterate, live: Array) -> Bracket:
+    def keep_best(self, iterate: excessive_gap.Iterate, live: Array) -> Bracket:
         solution = Solution(iterate.weights[0], self._unit * iterate.dual.products[0])
         bracket = self._dual.certify(solution)
         if live[0] and bracket.upper - bracket.lower <= self._bracket.upper - self._bracket.lower:

@@ -21,7 +21,7 @@ from ..._weights import Weights
 from ..distance.handover import Handover
 from ..distance.single import TOLERANCE_SHARE, SingleDistance
 from ..distance.slab import Slab, measure_slab
-from ..distance.solve import SmoothDistances
+from ..distance.smooth import SmoothDistances
 from ..runs import Fallback
 from .certificate import Plane, round_plane
 

@@ -16,7 +16,8 @@ from .faces import Faces, analyse, shown_error
 from .heights import face_heights, maxima, product_error
 from .program import Program, state_program
 from .single import SingleProgram
-from .stacked import SmoothPrograms, StackedPrograms
+from .smooth import SmoothPrograms
+from .stacked import StackedPrograms
 
 
 def solve(stack: Stack, shape: Shape, eps: float, monitor: Monitor) -> list[Array]:

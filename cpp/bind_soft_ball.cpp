@@ -1,5 +1,6 @@
 #include "python_sets.hpp"
 #include "soft_ball.hpp"
+#include "squares.hpp"
 
 namespace meb {
 namespace {
@@ -18,45 +19,40 @@ std::vector<Index> task_starts(const Sets& sets) {
     return starts;
 }
 
-nb::tuple solve_soft_balls(const nb::tuple& set_arrays, nb::handle outliers_array,
-                           nb::handle largest_array, nb::handle ranks_array, Index most_entries) {
+nb::tuple solve_soft_balls(const nb::tuple& set_arrays, double nu, Index most_entries) {
+    require(nu > 0 && nu <= 1, "nu must be in (0, 1]");
     const Sets sets(set_arrays);
     const Index count = sets.count();
     const Index dimension = sets.dimension();
-    const Buffer outliers(outliers_array);
-    const Buffer largest(largest_array);
-    const Buffer ranks(ranks_array);
-    require(outliers.size() == count && largest.size() == count && ranks.size() == 2 * count,
-            "the quota must fit the sets");
-    const auto* outliers_in = outliers.data<const double>();
-    const auto* largest_in = largest.data<const double>();
-    const auto* ranks_in = ranks.data<const Index>();
-    const Buffer centers(Element::kFloat64, {count, dimension});
-    const Buffer numbers(Element::kFloat64, {4, count});
-    const Buffer weights(Element::kFloat64, {sets.rows_before(count)});
+    const Buffer centers(sets.element(), {count, dimension});
+    const Buffer scalars(sets.element(), {3, count});
+    const Buffer weights(sets.element(), {sets.rows_before(count)});
+    const Buffer brackets(Element::kFloat64, {3, count});
     const Buffer declined(Element::kBool, {count});
-    for (const Buffer* out : {&centers, &numbers, &weights})
-        std::fill_n(out->data<double>(), out->size(), 0.0);
-    auto* centers_out = centers.data<double>();
-    auto* numbers_out = numbers.data<double>();
-    auto* weights_out = weights.data<double>();
+    const Reals centers_out(centers);
+    const Reals scalars_out(scalars);
+    const Reals weights_out(weights);
+    auto* brackets_out = brackets.data<double>();
     auto* declined_out = declined.data<bool>();
+    const SoftAnswer zeros{std::vector<double>(dimension), {}};
 
     const auto solve = [&](SoftSolver& solver, Index set) {
         const Points points = sets.points(set);
-        const Quota quota{outliers_in[set], largest_in[set], ranks_in[2 * set],
-                          ranks_in[2 * set + 1]};
         declined_out[set] =
-            points.rows.count * dimension > most_entries || !solver.solve(points, quota);
-        if (declined_out[set]) return;
-        const SoftAnswer& answer = solver.answer();
-        std::copy_n(answer.center.data(), dimension, centers_out + set * dimension);
+            points.rows.count * dimension > most_entries || !solver.solve(points, nu);
+        const SoftAnswer& answer = declined_out[set] ? zeros : solver.answer();
+        for (Index j = 0; j < dimension; ++j)
+            centers_out.set(set * dimension + j, answer.center[j]);
+        const Index first = sets.rows_before(set);
+        for (Index row = 0; row < points.rows.count; ++row) weights_out.set(first + row, 0);
         for (const Weight& weight : answer.weights)
-            weights_out[sets.rows_before(set) + weight.row] = weight.value;
-        numbers_out[set] = answer.radius;
-        numbers_out[count + set] = answer.lower;
-        numbers_out[2 * count + set] = answer.upper;
-        numbers_out[3 * count + set] = answer.slack;
+            weights_out.set(first + weight.row, weight.value);
+        scalars_out.set(set, answer.radius);
+        scalars_out.set(count + set, answer.objective);
+        scalars_out.set(2 * count + set, answer.lower_bound);
+        brackets_out[set] = answer.lower;
+        brackets_out[count + set] = answer.upper;
+        brackets_out[2 * count + set] = answer.slack;
     };
     without_gil([&] {
         const std::vector<Index> starts = task_starts(sets);
@@ -65,7 +61,8 @@ nb::tuple solve_soft_balls(const nb::tuple& set_arrays, nb::handle outliers_arra
             for (Index set = starts[task]; set < starts[task + 1]; ++set) solve(solver, set);
         });
     });
-    return nb::make_tuple(centers.object(), numbers.object(), weights.object(), declined.object());
+    return nb::make_tuple(centers.object(), scalars.object(), weights.object(), brackets.object(),
+                          declined.object());
 }
 
 bool solve_capped(nb::handle rows_array, nb::handle linear_array, double cap,
@@ -105,9 +102,35 @@ nb::object distances(const nb::tuple& set_arrays, nb::handle center_array) {
     return bounds.object();
 }
 
+nb::tuple block_moments(const nb::tuple& set_arrays, nb::handle weights_array,
+                        nb::handle origin_array) {
+    const Sets sets(set_arrays);
+    const Buffer weights(weights_array);
+    const Buffer origin(origin_array);
+    require(sets.count() == 1 && origin.size() == sets.dimension() &&
+                weights.size() == sets.rows_before(1),
+            "the weights and the origin must fit one set");
+    const Rows rows = sets.points(0).rows;
+    const Index blocks = (rows.count + kBlockRows - 1) / kBlockRows;
+    const Index width = rows.dimension + 3;
+    const Buffer table(Element::kFloat64, {blocks, width});
+    const auto* shares = weights.data<const double>();
+    const auto* middle = origin.data<const double>();
+    auto* out = table.data<double>();
+    without_gil([&] {
+        parallel_for(blocks, [&](Index block, int /*thread*/) {
+            const Index begin = block * kBlockRows;
+            weigh_rows(rows.slice(begin, std::min(begin + kBlockRows, rows.count)), shares + begin,
+                       middle, out + block * width);
+        });
+    });
+    return nb::make_tuple(table.object(), weighing_error(kBlockRows, rows.dimension));
+}
+
 const Binding binding([](nb::module_& module) {
     module.def("solve_soft_balls", solve_soft_balls);
     module.def("solve_capped", solve_capped);
+    module.def("block_moments", block_moments);
     module.def("bound_distances", distances);
 });
 

@@ -17,6 +17,15 @@ constexpr double kDust = 64 * kEps;
 
 }  // namespace
 
+Quota::Quota(double nu, Index count, bool is_float32) {
+    const double share = nu * static_cast<double>(count);
+    const double whole = std::round(share);
+    outliers = std::max(std::abs(share - whole) <= 2 * kEps * whole ? whole : share, 1.0);
+    largest_weight = round_outward(1 / std::max(share * (1 + 2 * kEps), 1.0), is_float32, false);
+    outer_rank = static_cast<Index>(std::ceil(outliers)) - 1;
+    inner_rank = outliers > 1 ? std::min(static_cast<Index>(outliers), count - 1) : 0;
+}
+
 void bound_distances(const Rows& rows, const double* center, double* out) {
     const double factor = 1 + static_cast<double>(sum_depth(rows.dimension) + 9) * (kEps / 2);
     for (Index begin = 0; begin < rows.count; begin += kBlockRows) {
@@ -26,14 +35,31 @@ void bound_distances(const Rows& rows, const double* center, double* out) {
     }
 }
 
-bool SoftSolver::solve(const Points& points, const Quota& quota) {
+void weigh_rows(const Rows& rows, const double* weights, const double* origin, double* out) {
+    std::vector<double> offsets(rows.dimension);
+    const double total = std::accumulate(weights, weights + rows.count, 0.0);
+    double square = 0;
+    double* mean = out + 3;
+    std::fill_n(mean, rows.dimension, 0.0);
+    for (Index i = 0; i < rows.count; ++i) {
+        rows.read_offsets(i, origin, offsets.data());
+        add_scaled(mean, weights[i] / total, offsets.data(), rows.dimension);
+        square += weights[i] / total * dot(offsets.data(), offsets.data(), rows.dimension);
+    }
+    out[0] = total;
+    out[1] = square;
+    out[2] = 1;
+}
+
+double weighing_error(Index count, Index dimension) {
+    return static_cast<double>(2 * count + sum_depth(dimension) + 9) * (kEps / 2);
+}
+
+bool SoftSolver::solve(const Points& points, double nu) {
     const bool is_float32 = gives_float32(points.rows.element);
     if (!copy_rows(points)) return false;
     const Index count = length(counted_);
-    if (!(quota.outliers >= 1 && quota.outer_rank >= 0 && quota.outer_rank <= quota.inner_rank &&
-          quota.inner_rank < count)) {
-        return false;
-    }
+    const Quota quota(nu, count, is_float32);
     start_at_corner(quota.outliers);
     pivots_.solve({offsets_.data(), squares_.data(), count, dimension_, 1 / quota.outliers},
                   weights_.data(), center_.data());
@@ -48,6 +74,11 @@ bool SoftSolver::solve(const Points& points, const Quota& quota) {
     answer_.lower = bound.value * std::sqrt(std::min(total, 1.0) * (1 - error));
     const double floor = bound.relative_floor + 2 * error + 4 * (is_float32 ? 0x1p-23 : kEps);
     answer_.slack = moved + bound.absolute_floor + floor * (answer_.lower + moved);
+    const double least = answer_.lower * answer_.lower * (1 - 2 * kEps);
+    const double largest = is_float32 ? std::numeric_limits<float>::max() : kInfinity;
+    answer_.lower_bound = round_outward(std::min(least, largest), is_float32, false);
+    answer_.objective =
+        round_outward(answer_.upper * answer_.upper * (1 + 2 * kEps), is_float32, true);
     return answer_.upper < kInfinity;
 }
 
@@ -82,8 +113,7 @@ bool SoftSolver::copy_rows(const Points& points) {
 // Give the points that are farthest from the mean all the weight that they may have.
 void SoftSolver::start_at_corner(double outliers) {
     const Index count = length(counted_);
-    const Index whole =
-        outliers < static_cast<double>(count) ? static_cast<Index>(outliers) : count;
+    const Index whole = static_cast<Index>(outliers);
     order_.resize(count);
     std::iota(order_.begin(), order_.end(), 0);
     std::nth_element(order_.begin(), order_.begin() + whole, order_.end(),

@@ -11,17 +11,22 @@ namespace meb {
 
 // As in `quota.py`.
 struct Quota {
+    Quota(double nu, Index count, bool is_float32);
+
     double outliers;
     double largest_weight;
     Index outer_rank;
     Index inner_rank;
 };
 
-// The center, the radius and the weights are numbers of the result's dtype. The bounds are roots.
 struct SoftAnswer {
+    // Numbers of the result's dtype.
     std::vector<double> center;
     std::vector<Weight> weights;
     double radius = 0;
+    double objective = 0;
+    double lower_bound = 0;
+    // The roots of the bounds, and the gap between those that rounding alone may leave.
     double lower = 0;
     double upper = 0;
     double slack = 0;
@@ -30,11 +35,18 @@ struct SoftAnswer {
 // Upper bounds on the rows' distances from `center`, tight unless their squares underflow.
 void bound_distances(const Rows& rows, const double* center, double* out);
 
+// Write the sum of the weights, the weighted mean square of the rows less `origin`, a scale of 1,
+// and their weighted mean: `dimension + 3` numbers.
+void weigh_rows(const Rows& rows, const double* weights, const double* origin, double* out);
+
+// The error of those moments, as `Moments` in `measure.py` has it.
+double weighing_error(Index count, Index dimension);
+
 // One object can solve many sets in turn, and keeps its memory between them.
 class SoftSolver {
   public:
     // False if the set needs the portable solver: for NaN or inf, or for extreme magnitudes.
-    bool solve(const Points& points, const Quota& quota);
+    bool solve(const Points& points, double nu);
 
     [[nodiscard]] const SoftAnswer& answer() const { return answer_; }
 

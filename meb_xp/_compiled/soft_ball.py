@@ -9,25 +9,23 @@ from .loading import kernels
 
 
 class SoftAnswers(NamedTuple):
-    """For B sets, in float64. Centers, radii and weights are numbers of the result's dtype."""
+    """For B sets. The first three are in the result's dtype."""
 
     centers: np.ndarray
-    #: (4, B): the radius, the roots of the lower and upper bounds, and the gap of those roots that
-    #: rounding alone may leave.
-    numbers: np.ndarray
+    #: (3, B): the radius, the objective and the lower bound.
+    scalars: np.ndarray
     #: One for each row of each set in turn, whether it counts or not.
     weights: np.ndarray
-    #: The sets that are too large, or hold NaN or inf, or have a spread outside 1e±70. They have
-    #: zeros above.
+    #: (3, B): the roots of the lower and upper bounds, and the gap that rounding alone may leave.
+    brackets: np.ndarray
+    #: The sets that are empty or too large, hold NaN or inf, or have a spread outside 1e±70. They
+    #: have zeros above.
     declined: np.ndarray
 
 
-def solve_soft_balls(
-    sets: Sets, outliers: np.ndarray, largest: np.ndarray, ranks: np.ndarray, most_entries: int
-) -> SoftAnswers:
-    """Solve each set of up to `most_entries` to rounding. The arrays are those of a `Quota`."""
-    quota = _doubles(outliers), _doubles(largest), np.require(ranks, np.int64, ["C", "A"])
-    return SoftAnswers(*kernels().solve_soft_balls(sets, *quota, most_entries))
+def solve_soft_balls(sets: Sets, nu: float, most_entries: int) -> SoftAnswers:
+    """Solve each set of up to `most_entries` to rounding."""
+    return SoftAnswers(*kernels().solve_soft_balls(sets, nu, most_entries))
 
 
 def solve_capped(
@@ -44,5 +42,18 @@ def bound_distances(one_set: Sets, center: np.ndarray) -> np.ndarray:
     return kernels().bound_distances(one_set, _doubles(center))
 
 
+def block_moments(
+    points: np.ndarray, rows: np.ndarray, weights: np.ndarray, origin: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The moments of some `rows` under positive weights, block by block, and their error.
+
+    Each row of the table has a block's weight, its mean square, a scale of 1, and its mean.
+    """
+    one_set = Sets(
+        points, None, None, np.array([0, len(rows)], np.int64), np.ascontiguousarray(rows, np.int64)
+    )
+    return kernels().block_moments(one_set, _doubles(weights), _doubles(origin))
+
+
 def _doubles(array: np.ndarray) -> np.ndarray:
-    return np.require(array, np.float64, ["C", "A"])
+    return np.ascontiguousarray(array, np.float64)

@@ -1,11 +1,9 @@
 """Soft balls by the compiled kernels: whole sets as a run, and parts of the working set."""
 
-import math
-
 import numpy as np
 
 from ... import _compiled
-from ..._array import HOST, Array
+from ..._array import Array
 from ..._compiled import soft_ball as kernels
 from ..._compiled.ball import Sets
 from ..._points.array import ArrayPoints
@@ -15,8 +13,7 @@ from ..._solvers.driver import Progress
 from ..._solvers.subproblem import RowGram, Solution, Subproblem
 from ..._weights import Weights
 from ..runs import Answer
-from . import certificate
-from .quota import Quota
+from .result import Fields
 from .scans import DenseScans
 
 #: The kernel copies a set as float64, and scores it many times. Beyond this many entries the copy
@@ -29,28 +26,18 @@ _SAFE_DISTANCES = 1e-100, 1e100
 class CompiledSoftBalls:
     """The run of the kernel, which has one iteration. It is stuck on what that leaves open."""
 
-    def __init__(self, sets: Sets, nu: float, dtype: type[np.floating]) -> None:
-        *shape, size, _ = sets.points.shape
-        if sets.offsets is not None:
-            counts = np.diff(sets.offsets)
-        elif sets.mask is not None:
-            counts = np.count_nonzero(sets.mask.reshape(-1, size), axis=1)
-        else:
-            counts = np.full(math.prod(shape), size)
-        quota = Quota.of(HOST, nu, counts, dtype)
-        self._answers = kernels.solve_soft_balls(
-            sets, quota.outliers, quota.largest_weight, quota.ranks, MOST_ENTRIES
-        )
-        self._sets, self._counts, self._dtype, self._is_spent = sets, counts, dtype, False
+    def __init__(self, sets: Sets, nu: float) -> None:
+        self._answers = kernels.solve_soft_balls(sets, nu, MOST_ENTRIES)
+        self._sets, self._is_spent = sets, False
 
     def advance(self, active: np.ndarray) -> Progress:
         stuck, self._is_spent = self._answers.declined | self._is_spent, True
-        _, lower, upper, slack = self._answers.numbers
+        lower, upper, slack = self._answers.brackets
         return Progress(lower, upper, slack, 1, stuck)
 
     def answer(self) -> Answer:
-        centers, (radius, lower, upper, _), values, _ = self._answers
-        fields = certificate.fields(HOST, centers, radius, upper, lower, self._dtype)
+        centers, scalars, values = self._answers[:3]
+        fields = Fields(centers, *scalars)
         count, size, offsets = len(centers), self._sets.points.shape[-2], self._sets.offsets
         if offsets is None:
             return Answer(fields, Weights(None, values.reshape(count, size), size))
@@ -74,6 +61,14 @@ class CompiledScans(DenseScans):
                 return self.source.backend.from_host(distances)
             self._view = None
         return super().distances(center)
+
+    def _block_moments(
+        self, places: Array, weights: Array, center: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        if self._view is None:
+            return super()._block_moments(places, weights, center)
+        to_host = self.source.backend.to_host
+        return kernels.block_moments(self._view.points, to_host(places), to_host(weights), center)
 
 
 def solve_band(problem: Subproblem, start: Solution) -> Solution:

@@ -64,24 +64,29 @@ class DenseScans:
         return backend.xp.concat([measure.reach(backend, block, middle) for block in blocks])
 
     def spread(self, indices: Array, weights: Array, center: np.ndarray) -> Spread:
+        table, error = self._block_moments(self.places(indices), weights, center)
+        totals, squares, scales, means = *table[:, :3].T, table[:, 3:]
+        total, scale = folded_sum(HOST, totals), scales.max()
+        shares, ratios = totals / total, scales / scale
+        mean = folded_sum(HOST, means.T * (shares * ratios))
+        square = folded_sum(HOST, shares * squares * ratios**2)
+        if len(table) > 1:  # The blocks' shares carry the rounding of their sums.
+            error = 2 * error + (sum_depth(HOST, len(table), np.float64) + 4) * HOST.eps(np.float64)
+        return Spread(center, Moments(mean, square, scale, error), total)
+
+    def _block_moments(
+        self, places: Array, weights: Array, center: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """A table with each block's weight, square, scale and mean, and the error of those."""
         backend, xp = self._backend, self._backend.xp
-        middle, places = backend.from_host(center, backend.wide), self.places(indices)
-        records, error = [], 0.0
+        middle, records, error = backend.from_host(center, backend.wide), [], 0.0
         for part in parts(places.shape[0], self._step):
             rows = backend.take(self._array.points, places[part])
             block = measure.moments(backend, rows, weights[part], middle)
             numbers = xp.stack([folded_sum(backend, weights[part]), block.square, block.scale])
             records.append(xp.concat([numbers, block.mean]))
             error = max(error, block.error)
-        table = backend.to_host(xp.stack(records)).astype(np.float64)
-        totals, squares, scales, means = *table[:, :3].T, table[:, 3:]
-        total, scale = folded_sum(HOST, totals), scales.max()
-        shares, ratios = totals / total, scales / scale
-        mean = folded_sum(HOST, means.T * (shares * ratios))
-        square = folded_sum(HOST, shares * squares * ratios**2)
-        if len(records) > 1:  # The blocks' shares carry the rounding of their sums.
-            error = 2 * error + (sum_depth(HOST, len(records), np.float64) + 4) * 2.0**-52
-        return Spread(center, Moments(mean, square, scale, error), total)
+        return backend.to_host(xp.stack(records)).astype(np.float64), error
 
     def rows(self, indices: np.ndarray) -> Rows:
         backend = self._backend

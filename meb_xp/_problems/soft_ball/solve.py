@@ -36,8 +36,7 @@ def _start(held: Held, nu: float) -> Run:
         is_part = isinstance(held, Stack | Ragged) and len(members) < count
         return _portable(held.subset(members) if is_part else held, nu)  # type: ignore[union-attr]
 
-    run = compiled.CompiledSoftBalls(view, nu, held.backend.host_dtype(held.dtype))
-    return Fallback(count, run, finish)
+    return Fallback(count, compiled.CompiledSoftBalls(view, nu), finish)
 
 
 def _portable(held: Held, nu: float) -> Run:

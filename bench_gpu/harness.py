@@ -2,9 +2,10 @@
 
 import dataclasses
 import math
+import statistics
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import numpy as np
 from meb_xp._array import backend_of
 
 _LONG_CALL = 4.0
+#: How the unit of a race with a peer begins.
+FASTER = "× faster than "
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,6 +81,10 @@ class Row:
     aim: float | None = None
     #: Points (seconds, error) of a curve, for the plot.
     curve: list[tuple[float, float]] | None = None
+    #: For a `summary`: the worst of the figures that `value` is the median of.
+    worst: float | None = None
+    #: Whether the row is one of the few that open the report.
+    headline: bool = False
 
     def meets(self, limit: float | None) -> bool:
         if limit is None or self.value is None:
@@ -144,13 +151,28 @@ def speedup(work: str, ours: float, peer: str, theirs: Callable[[], float], **fi
     try:
         their_time = theirs()
     except WrongAnswerError as fault:
-        return Row(work, None, f"× faster than {peer}", f"its answer was wrong: {fault}", **fields)
+        return Row(work, None, FASTER + peer, f"its answer was wrong: {fault}", **fields)
     detail = f"{seconds(ours)} against {seconds(their_time)}"
-    return Row(
-        work, their_time / ours, f"× faster than {peer}", detail, higher_is_better=True, **fields
-    )
+    return Row(work, their_time / ours, FASTER + peer, detail, higher_is_better=True, **fields)
 
 
 def cost(work: str, ours: float, unit: str, theirs: float, **fields: Any) -> Row:
     """Our time in units of another."""
     return Row(work, ours / theirs, unit, f"{seconds(ours)} against {seconds(theirs)}", **fields)
+
+
+def summary(work: str, rows: Sequence[Row], **fields: Any) -> Row:
+    """The median and the worst of rows in one unit. A peer's wrong answers have no figure."""
+    values, first = [row.value for row in rows if row.value is not None], rows[0]
+    detail = f"median of {len(values)}"
+    if len(values) < len(rows):
+        detail += f"; the peer was wrong on {len(rows) - len(values)} more"
+    return Row(
+        work,
+        statistics.median(values) if values else None,
+        first.unit,
+        detail,
+        higher_is_better=first.higher_is_better,
+        worst=(min if first.higher_is_better else max)(values, default=None),
+        **fields,
+    )

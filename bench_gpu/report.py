@@ -1,14 +1,15 @@
-"""Write a run as JSON, a Markdown table and a plot."""
+"""Write a run as JSON, Markdown tables and plots."""
 
 import dataclasses
 import importlib.metadata
 import json
+import math
 import os
 import platform
 from pathlib import Path
 from typing import Any
 
-from .harness import Row, Setting
+from .harness import FASTER, Row, Setting
 
 _PACKAGES = ["meb-xp", "numpy", "torch", "cupy-cuda13x", "scipy", "scikit-learn", "dask"]
 _PEERS = ["miniballcpp", "opencv-python-headless", "shapely", "clarabel", "entmax"]
@@ -35,25 +36,47 @@ def describe_machine(setting: Setting) -> dict[str, Any]:
 
 def verdict(row: Row) -> str:
     sign = "≥" if row.higher_is_better else "≤"
-    parts = [
+    return "; ".join(
         f"{name}{sign} {limit:g}: {'met' if row.meets(limit) else missed}"
         for name, limit, missed in (("", row.must, "**missed**"), ("aim ", row.aim, "missed"))
         if limit is not None
-    ]
-    lost = row.higher_is_better and row.value is not None and row.value < 1
-    return "; ".join(parts) or ("slower" if lost else "")
+    )
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def _race(ratio: float) -> str:
+    return f"{_number(ratio)} times faster" if ratio >= 1 else f"{_number(1 / ratio)} times slower"
+
+
+def figure(row: Row) -> str:
+    """The result in words. A loss reads "3 times slower"."""
+    if row.value is None:
+        return "no figure"
+    if row.unit.startswith(FASTER):
+        return f"{_race(row.value)} than {row.unit.removeprefix(FASTER)}"
+    return f"{_number(row.value)} {row.unit.replace('× ', 'times ', 1)}"
+
+
+def _worst(row: Row) -> str:
+    if row.worst is None:
+        return ""
+    return _race(row.worst) if row.unit.startswith(FASTER) else _number(row.worst)
+
+
+def _work(row: Row) -> str:
+    return row.work if row.device == "numpy" else f"{row.work}, on {row.device}"
 
 
 def line(row: Row) -> str:
-    figure = (
-        "none"
-        if row.value is None
-        else f"{row.value:,.0f}"
-        if row.value >= 100
-        else f"{row.value:.3g}"
-    )
-    work = row.work if row.device == "numpy" else f"{row.work}, on {row.device}"
-    return f"| {work} | {figure} {row.unit} | {row.detail} | {verdict(row)} |"
+    detail = row.detail if row.worst is None else f"{row.detail}; at worst {_worst(row)}"
+    return f"| {_work(row)} | {figure(row)} | {detail} | {verdict(row)} |"
+
+
+def _headlines(suites: dict[str, list[Row]]) -> list[Row]:
+    return [row for rows in suites.values() for row in rows if row.headline]
 
 
 def markdown(machine: dict[str, Any], suites: dict[str, list[Row]]) -> str:
@@ -62,6 +85,9 @@ def markdown(machine: dict[str, Any], suites: dict[str, list[Row]]) -> str:
         f"{machine['processor']}, {machine['cores']} cores, {machine['system']}. "
         f"Devices: {', '.join(machine['devices'])}. {versions}."
     ]
+    if headlines := _headlines(suites):
+        lines += ["", "| Work | Median | Worst |", "|---|---|---|"]
+        lines += [f"| {_work(row)} | {figure(row)} | {_worst(row)} |" for row in headlines]
     for title, rows in suites.items():
         lines += [
             "",
@@ -69,8 +95,8 @@ def markdown(machine: dict[str, Any], suites: dict[str, list[Row]]) -> str:
             "",
             "| Work | Result | Detail | Target |",
             "|---|---|---|---|",
-            *map(line, rows),
         ]
+        lines += map(line, rows)
     return "\n".join(lines) + "\n"
 
 
@@ -81,49 +107,43 @@ def write(folder: Path, machine: dict[str, Any], suites: dict[str, list[Row]]) -
         json.dumps({"machine": machine, "suites": plain}, indent=1)
     )
     (folder / "results.md").write_text(markdown(machine, suites), encoding="utf-8")
-    _plot(folder / "results.png", machine, [row for rows in suites.values() for row in rows])
+    races = [row for row in _headlines(suites) if row.unit.startswith(FASTER) and row.value]
+    if races:
+        _plot_races(folder / "results.png", machine, races)
+    if curves := [row for rows in suites.values() for row in rows if row.curve]:
+        _plot_curves(folder / "accuracy.png", curves)
 
 
-def _plot(path: Path, machine: dict[str, Any], rows: list[Row]) -> None:
+def _plot_races(path: Path, machine: dict[str, Any], rows: list[Row]) -> None:
     from matplotlib.figure import Figure
 
-    races = [
-        row for row in rows if row.higher_is_better and row.value and not row.unit.endswith("sort")
-    ]
-    curves = [row for row in rows if row.curve]
-    heights = [0.8 + 0.2 * len(races), 3.5]
-    figure = Figure(figsize=(10, sum(heights)), layout="constrained")
-    figure.suptitle(f"{machine['processor']}, {machine['cores']} cores")
-    bars, lines = (part.subplots() for part in figure.subfigures(2, height_ratios=heights))
+    picture = Figure(figsize=(10, 1.3 + 0.42 * len(rows)), layout="constrained")
+    picture.suptitle(f"Speed beside each peer ({machine['processor']}, {machine['cores']} cores)")
+    axes, places = picture.subplots(), range(len(rows))
+    values = [row.value or 1.0 for row in rows]
+    colors = ["tab:blue" if value >= 1 else "tab:orange" for value in values]
+    axes.barh(places, [value - 1 for value in values], left=1, color=colors, label="median")
+    axes.plot([row.worst or math.nan for row in rows], places, "k|", ms=14, mew=2, label="worst")
+    labels = [f"{_work(row)}\nagainst {row.unit.removeprefix(FASTER)}" for row in rows]
+    axes.set_yticks(places, [label.replace("`", "") for label in labels], fontsize=8)
+    axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter(lambda ratio, _: "equal" if ratio == 1 else _race(ratio))
+    axes.xaxis.set_minor_formatter(lambda *_: "")
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.grid(axis="x", alpha=0.3)
+    axes.legend(loc="lower right")
+    picture.savefig(path, dpi=90)
 
-    for place, row in enumerate(races):
-        bars.barh(
-            place, row.value - 1, left=1, color="tab:blue" if row.value >= 1 else "tab:orange"
-        )
-    labels = [
-        f"{row.work} ({row.device}) against {row.unit.partition('than ')[2]}" for row in races
-    ]
-    bars.set_yticks(
-        range(len(races)),
-        [label.replace("`", "").replace(" (numpy)", "") for label in labels],
-        fontsize=8,
-    )
-    bars.set(
-        xscale="log",
-        xlabel="times faster than the peer (below 1, the peer wins)",
-        ylim=(len(races), -1),
-    )
-    bars.axvline(1, color="black", linewidth=0.8)
-    bars.grid(axis="x", alpha=0.3)
 
-    for row in curves:
-        times, errors = zip(*row.curve, strict=True)
-        lines.loglog(times, errors, marker=".", markersize=4, label=row.work)
-    if curves:
-        lines.set(
-            xlabel="seconds",
-            ylabel="relative excess of the radius",
-            title=curves[0].detail.partition(";")[0],
-        )
-        lines.legend(fontsize=8)
-    figure.savefig(path, dpi=90)
+def _plot_curves(path: Path, rows: list[Row]) -> None:
+    from matplotlib.figure import Figure
+
+    picture = Figure(figsize=(8, 4), layout="constrained")
+    axes = picture.subplots()
+    for row in rows:
+        times, errors = zip(*row.curve or (), strict=True)
+        axes.loglog(times, errors, marker=".", markersize=4, label=row.work)
+    title = rows[0].detail.partition(";")[0]
+    axes.set(xlabel="seconds", ylabel="relative excess of the radius", title=title)
+    axes.legend(fontsize=8)
+    picture.savefig(path, dpi=90)

@@ -7,7 +7,7 @@ import numpy as np
 
 import meb_xp
 
-from .harness import Row, Setting, best_time, in_turns, require, speedup
+from .harness import Row, Setting, best_time, in_turns, require, speedup, summary
 
 
 def unequal(setting: Setting) -> Iterator[Row]:
@@ -15,9 +15,10 @@ def unequal(setting: Setting) -> Iterator[Row]:
     rng = np.random.default_rng(0)
     sizes = [*np.ceil(rng.lognormal(3, 1, setting.size(4000))).astype(int), setting.size(20_000)]
     clouds = [(rng.normal(size=(n, 2)) + 100 * rng.random(2)).astype(np.float32) for n in sizes]
-    contours = _contours()
+    photographs = [_contours(name) for name in ("china.jpg", "flower.jpg")]
+    rows = []
     for work, sets, has_targets in [
-        (f"{len(contours):,} contours of a photograph", contours, False),
+        *((f"{len(found):,} contours of a photograph", found, False) for found in photographs),
         (f"{len(sizes) - 1:,} plane sets of lognormal size and one of {sizes[-1]:,}", clouds, True),
     ]:
         by_labels, by_shapely, as_list, by_opencv = in_turns(*_clocks(sets))
@@ -26,15 +27,18 @@ def unequal(setting: Setting) -> Iterator[Row]:
             ("as a list", as_list, "a loop over OpenCV", by_opencv, (1, 2)),
         ]:
             limits = {"must": must, "aim": aim} if has_targets else {}
-            yield speedup(f"{work}, {form}", ours, peer, lambda taken=theirs: taken, **limits)
+            rows.append(speedup(f"{work}, {form}", ours, peer, lambda t=theirs: t, **limits))
+            yield rows[-1]
+    yield summary("Every contour of a photograph, by labels", rows[0:4:2], headline=True)
+    yield summary("Every contour of a photograph, as a list", rows[1:4:2], headline=True)
 
 
-def _contours() -> list[np.ndarray]:
+def _contours(name: str) -> list[np.ndarray]:
     """The edges in a photograph that scikit-learn ships, as OpenCV traces them."""
     import cv2
     from sklearn.datasets import load_sample_image
 
-    edges = cv2.Canny(load_sample_image("china.jpg"), 100, 200)
+    edges = cv2.Canny(load_sample_image(name), 100, 200)
     contours, _ = cv2.findContours(edges, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)
     return [contour[:, 0] for contour in contours]
 

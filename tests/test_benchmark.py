@@ -40,6 +40,16 @@ def test_a_wrong_answer_gets_no_time():
     assert "**missed**" in report.line(row)
 
 
+def test_the_report_opens_with_medians_and_worst_cases_in_words(tmp_path):
+    rows = [harness.speedup("One", 1.0, "a peer", lambda t=t: t) for t in (0.25, 2, 8)]
+    rows.append(harness.summary("All", rows, headline=True))
+    report.write(tmp_path, report.describe_machine(harness.Setting([])), {"Suite": rows})
+    text = (tmp_path / "results.md").read_text(encoding="utf-8")
+    assert text.index("| All | 2 times faster than a peer | 4 times slower |") < text.index("###")
+    assert "| One | 4 times slower than a peer |" in text
+    assert (tmp_path / "results.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_a_run_writes_json_a_table_and_a_plot(tmp_path):
     benchmark.main(["--only", "table", "accuracy", "--shrink", "100", "--out", str(tmp_path)])
     results = json.loads((tmp_path / "results.json").read_text())
@@ -47,7 +57,7 @@ def test_a_run_writes_json_a_table_and_a_plot(tmp_path):
     assert results["machine"]["versions"]["numpy"] in (tmp_path / "results.md").read_text(
         encoding="utf-8"
     )
-    assert (tmp_path / "results.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "accuracy.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(

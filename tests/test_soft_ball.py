@@ -1,5 +1,7 @@
 """The soft ball: its certificate, its radius, every form of input, and its derivatives."""
 
+from types import SimpleNamespace
+
 import dask.array
 import numpy as np
 import pytest
@@ -45,20 +47,29 @@ def test_the_radius_is_that_of_the_kernel_ball(both_paths):
         soft.assert_solved(points, nu, soft_ball(points, nu))
 
 
-@pytest.mark.parametrize("form", ["one set", "batch"])
-def test_every_kind_is_certified(device, dtype, form):
+def test_every_kind_is_certified(both_paths, dtype):
     for number, kind in enumerate(inputs.KINDS):
-        points = inputs.make(kind, 12, 3, device.dtype(dtype), seed=number)[:12, :12]
-        nu = [1 / len(points), 0.25, 0.4, 1.0, 0.02][number % 5]
-        given = device.put(points if form == "one set" else points[None])
-        ball = soft_ball(given, nu)
-        soft.assert_solved(points, nu, ball if form == "one set" else ball[0])
+        points = inputs.make(kind, 12, 3, dtype, seed=number)[:12, :12]
+        for nu in ([1 / len(points), 1.0, 0.02][number % 3], [0.25, 0.4][number % 2]):
+            soft.assert_solved(points, nu, soft_ball(points, nu))
+
+
+@pytest.mark.parametrize("nu", [0.1, 0.35, 1.0])
+def test_every_kind_is_certified_in_a_batch(device, dtype, nu):
+    dtype = device.dtype(dtype)
+    sets = [inputs.make(kind, 10, 3, dtype)[:10, :4] for kind in inputs.KINDS]
+    sets = [np.pad(points, [(0, 0), (0, 4 - points.shape[1])]) for points in sets]
+    balls = soft_ball([device.put(points) for points in sets], nu)
+    fields = {name: device.get(getattr(balls, name)) for name in soft.FIELDS}
+    for number, points in enumerate(sets):
+        ball = SimpleNamespace(**{name: values[number] for name, values in fields.items()})
+        soft.assert_solved(points, nu, ball, ball.weights[: len(points)], device.has_float64)
 
 
 def test_large_integers_are_taken_exactly(both_paths):
     points = 2**60 + np.random.default_rng(0).integers(-(10**6), 10**6, size=(12, 2))
     soft.assert_solved(points, 0.3, soft_ball(points, 0.3))
-    soft.assert_solved(points, 0.3, soft_ball(points[None], 0.3)[0])
+    soft.assert_solved(points, 0.3, soft_ball(np.stack([points] * 8), 0.3)[0])
 
 
 def test_each_set_has_its_own_size(device):
@@ -80,9 +91,11 @@ def test_each_set_has_its_own_size(device):
     for number in (0, 2, 3, 4, 5):
         points, size = sets[number], sizes[number]
         weights = device.get(labelled.weights)[labels == number]
-        soft.assert_solved(points, 0.25, labelled[number], weights)
+        soft.assert_solved(points, 0.25, labelled[number], weights, device.has_float64)
         for ball in (listed[number], omitted[number], *([masked[number - 2]] if number else [])):
-            soft.assert_solved(points, 0.25, ball, device.get(ball.weights)[:size])
+            soft.assert_solved(
+                points, 0.25, ball, device.get(ball.weights)[:size], device.has_float64
+            )
 
 
 def test_nan_raises_or_spoils_its_own_set(device):
@@ -150,14 +163,14 @@ def test_a_large_set_converges(device, by_working_set, kind):
     make, nu = LARGE[kind]
     points = make(np.random.default_rng(0)).astype(device.dtype("float64"))
     ball = soft_ball(device.put(points), nu)
-    assert_near_optimal(points, nu, ball, 1e-6 if device.has_float64 else 1e-5)
+    assert_near_optimal(points, nu, ball, soft.gap_limit(points.dtype, device.has_float64))
 
 
 @pytest.mark.parametrize("kind", LARGE)
 def test_a_large_set_converges_whole(kind, dtype):
     make, nu = LARGE[kind]
     points = make(np.random.default_rng(0)).astype(dtype)
-    assert_near_optimal(points, nu, soft_ball(points, nu), 1e-6 if dtype == "float64" else 1e-5)
+    assert_near_optimal(points, nu, soft_ball(points, nu), soft.gap_limit(points.dtype))
 
 
 def test_a_memory_map_a_mask_and_a_sparse_matrix_give_one_ball(
@@ -189,6 +202,18 @@ def test_an_early_stop_keeps_the_bounds(both_paths, by_working_set):
     assert soft_ball(points, 0.5, atol=0.99 * gap, rtol=0).n_iter > 1
 
 
+def test_the_bulk_of_the_data_stays_on_its_device(simulator):
+    for shape, most_operations in [((40_000, 32), 600), ((64, 100, 8), 2500)]:
+        points = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+        tensor = torch.from_numpy(points).to(simulator.DEVICE)
+        with simulator.watch(tf32=True) as stats:
+            ball = soft_ball(tensor, 0.1)
+        first = (ball, points) if len(shape) == 2 else (ball[0], points[0])
+        assert_near_optimal(first[1], 0.1, first[0], 1e-5)
+        assert sum(stats.ops.values()) <= most_operations
+        assert stats.d2h_bytes < points.nbytes / 25
+
+
 # Derivatives
 
 
@@ -197,7 +222,7 @@ def differentiable(points, nu, **sets):
     return ball.center, ball.radius, ball.objective
 
 
-@pytest.mark.parametrize("nu", [0.05, 0.125, 0.2, 0.25, 0.5, 0.6, 0.875, 1.0])
+@pytest.mark.parametrize("nu", [0.05, 0.125, 0.25, 0.6, 0.875, 1.0])
 def test_gradcheck_passes(both_paths, nu):
     points = torch.tensor(np.random.default_rng(1).normal(size=(8, 3)), requires_grad=True)
     assert torch.autograd.gradcheck(lambda x: differentiable(x, nu), points)

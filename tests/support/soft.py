@@ -7,6 +7,8 @@ import numpy as np
 from . import exact
 from .devices import to_host
 
+FIELDS = ("center", "radius", "objective", "lower_bound", "weights", "converged")
+
 
 def assert_certified(points, nu, ball, weights=None):
     """The bounds hold for the numbers as given. Returns the roots of their exact values."""
@@ -25,11 +27,16 @@ def assert_certified(points, nu, ball, weights=None):
     return exact.root(bound), exact.root(objective)
 
 
-def assert_solved(points, nu, ball, weights=None):
+def gap_limit(dtype, has_float64=True):
+    """The relative gap that the manual promises: rtol, or what float32 alone can prove."""
+    return 1e-6 if dtype == np.float64 else 1e-5 if has_float64 else 5e-5
+
+
+def assert_solved(points, nu, ball, weights=None, has_float64=True):
     """Certified, and as near to the optimum as the center's dtype and the tolerance allow."""
     lower, upper = assert_certified(points, nu, ball, weights)
     center = to_host(ball.center)
-    rtol = 1e-6 if center.dtype == np.float64 else 1e-5
+    rtol = gap_limit(center.dtype)
     rounding = Fraction(float(np.hypot.reduce(np.spacing(np.abs(center)).astype(float))))
     assert ball.converged
     assert upper - lower <= Fraction(rtol) * lower / 2 + rounding
@@ -37,4 +44,4 @@ def assert_solved(points, nu, ball, weights=None):
     limits = np.finfo(center.dtype)
     if float(limits.tiny) / rtol < upper**2 < float(limits.max) / 2:
         stated = exact.root(float(ball.objective)) - exact.root(float(ball.lower_bound))
-        assert stated <= Fraction(rtol) * lower / 2 + rounding
+        assert stated <= Fraction(gap_limit(center.dtype, has_float64)) * lower / 2 + rounding

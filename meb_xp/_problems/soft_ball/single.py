@@ -91,7 +91,6 @@ class SingleSoftBall:
         moved = host_norm((center - origin) - shift)
         self._scan(center)
         slack = certificate.slack(HOST, proof.spread.moments, proof.root, moved, self._dtype)
-        slack += self._coarseness * proof.root
         if proof.root >= self._best.root or self._upper - proof.root <= slack:
             self._best = proof
         return Bracket(self._best.root, self._upper, slack)
@@ -104,11 +103,6 @@ class SingleSoftBall:
         weights = Weights(places[None, :], best.weights[None, :], self._scans.source.size)
         dtype = self._scans.source.dtype
         return Answer(Fields(*(backend.from_host(field, dtype) for field in fields)), weights)
-
-    @property
-    def _coarseness(self) -> float:
-        """What a device with no float64 adds to the upper bound, beyond the moments' error."""
-        return 16 * self._backend.eps(self._backend.wide)
 
     def _rounded(self, center: np.ndarray) -> np.ndarray:
         return center.astype(self._dtype).astype(np.float64)
@@ -163,7 +157,7 @@ class SingleSoftBall:
         after = self._solve_band(problem, start).weights
         if not np.isfinite(after).all():
             return
-        placed = backend.scatter(chosen, backend.from_host(after + 0.0, backend.wide), self._size)
+        placed = backend.scatter(chosen, backend.from_host(after, backend.wide), self._size)
         is_chosen = backend.scatter(chosen, xp.ones_like(placed[: len(band)]), self._size) > 0
         self._weigh(xp.where(is_chosen, placed, self._weights))
 

@@ -6,6 +6,7 @@ from ..._points.array import ArrayPoints
 from ..._points.ragged import Ragged
 from ..._points.source import Source
 from ..._points.stack import Stack
+from ..._solvers.cost import loop_is_cheaper
 from ..._solvers.stopping import Options
 from ..ball.compiled import view_of
 from ..runs import Fallback, Run, by_size, one_by_one
@@ -15,6 +16,7 @@ from .certificate import RootMonitor
 from .result import Fields, SoftBall
 from .scans import HostScans
 from .single import SingleSoftBall
+from .stacked import StackedSoftBalls
 
 
 def solve(sets: Sets, nu: float, options: Options) -> SoftBall:
@@ -44,7 +46,14 @@ def _portable(held: Held, nu: float) -> Run:
         return by_size(held, lambda stack: _portable(stack, nu))
     if not isinstance(held, Stack):
         return _single(held, nu)
-    return one_by_one(held, lambda source, _: _single(source, nu))
+
+    def looped(stack: Stack) -> Run:
+        return one_by_one(stack, lambda source, _: _single(source, nu))
+
+    if loop_is_cheaper(held.backend, held.count, held.size, held.dimension):
+        return looped(held)
+    stacked = StackedSoftBalls(held, nu)
+    return Fallback(held.count, stacked, lambda stuck: looped(held.subset(stuck)))
 
 
 def _single(source: Source, nu: float) -> Run:

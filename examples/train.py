@@ -17,14 +17,13 @@ def main() -> tuple[list[float], float]:
     train, test = order[:1400], order[1400:]
     network = torch.nn.Sequential(torch.nn.Linear(64, 64), torch.nn.Tanh(), torch.nn.Linear(64, 8))
     optimizer = torch.optim.Adam(network.parameters(), lr=1e-2)
-    balls, classes = EnclosingBall(), torch.arange(10)[:, None]
+    balls = EnclosingBall(n_labels=10)
     first, second = torch.triu_indices(10, 10, offset=1)
 
     losses = []
     for step in range(120):
         batch = train[torch.randperm(len(train))[:200]]
-        # Ten sets of unequal size: the same embeddings, with one mask a class.
-        center, radius = balls(network(images[batch]).expand(10, -1, -1), labels[batch] == classes)
+        center, radius = balls(network(images[batch]), labels=labels[batch])
         gaps = (center[first] - center[second]).norm(dim=1) - radius[first] - radius[second]
         # Overlap relative to size cannot be lowered by shrinking everything to a point.
         loss = (0.2 - gaps / (radius[first] + radius[second])).relu().mean()
@@ -36,7 +35,7 @@ def main() -> tuple[list[float], float]:
             print(f"step {step:3}  loss {losses[-1]:.3f}")
 
     with torch.no_grad():
-        center, _ = balls(network(images[train]).expand(10, -1, -1), labels[train] == classes)
+        center, _ = balls(network(images[train]), labels=labels[train])
         guesses = torch.cdist(network(images[test]), center).argmin(dim=1)
     accuracy = (guesses == labels[test]).float().mean().item()
     print(f"final loss {losses[-1]:.3f}; {accuracy:.1%} of new images are nearest their own center")

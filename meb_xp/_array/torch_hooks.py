@@ -100,8 +100,8 @@ def untraced(function: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _A
 def _warn_of_trace(name: str) -> None:
     warnings.warn(
         f"torch.jit.trace cannot record the steps of {name}, which depend on the data, so the "
-        "trace may return this call's answer for every input; use the operators in meb_xp.torch, "
-        "or torch.compile",
+        "trace may fail, or return this call's answer for every input; use the operators in "
+        "meb_xp.torch, or torch.compile",
         sys.modules["torch.jit"].TracerWarning,
         stacklevel=3,
     )

@@ -8,13 +8,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._array.torch_autograd import FirstDerivative
 from .._compiled.pullback import pull_balls
+from .._problems import short_path
 from .._problems.ball import enclosing_ball, gradient
 from .._problems.sets import Derivative
 from . import _sets
 from ._operands import Operands
-from ._operators import batch_rule
+from ._operators import batch_rule, call_pullback
+
+_BALL = _sets.Problem(enclosing_ball, ("center", "radius"))
 
 
 @torch.library.custom_op("meb_xp::enclosing_ball", mutates_args=())
@@ -33,7 +35,9 @@ def _solve(
     sets = Operands(points, radii, mask, labels, n_labels)
     options = {"method": method, "rtol": rtol, "atol": atol, "max_iter": max_iter}
     options["nan_policy"] = nan_policy
-    center, radius, weights = _sets.solve(enclosing_ball, sets, ("center", "radius"), options)
+    center, radius, weights = _sets.solve(
+        _BALL, sets, options, lambda labelled: short_path.balls(labelled, rtol, atol, max_iter)
+    )
     return center, radius, weights
 
 
@@ -76,14 +80,6 @@ def _pull_shapes(
     return weights.new_empty(points.shape), weights.new_empty(weights.shape)
 
 
-class _Pull(FirstDerivative):
-    generate_vmap_rule = True
-
-    @staticmethod
-    def forward(*arguments: Any) -> tuple[Tensor, Tensor]:
-        return _pull(*arguments)
-
-
 @torch.compiler.allow_in_graph
 class SolveBall(torch.autograd.Function):
     """It takes all the arguments of the operator, in their order."""
@@ -103,7 +99,9 @@ class SolveBall(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, center: Tensor, radius: Tensor, _: Tensor) -> tuple[Tensor | None, ...]:
         points, radii, weights, labels = ctx.saved_tensors
-        moved, grown = _Pull.apply(points, radii, weights, center, radius, ctx.method, labels)
+        moved, grown = call_pullback(
+            _pull, points, radii, weights, center, radius, ctx.method, labels
+        )
         return moved, None if radii is None else grown, *[None] * 8
 
 

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from .._array import backend_of
+from .._array.torch_autograd import FirstDerivative
 
 
 def as_real(values: Any, name: str) -> Tensor:
@@ -32,6 +33,19 @@ def result_dtype(values: Tensor) -> torch.dtype:
     if not values.is_floating_point():
         return _widest(values.device)
     return torch.float64 if values.dtype == torch.float64 else torch.float32
+
+
+def call_pullback(operator: Callable[..., Any], *arguments: Any) -> Any:
+    """Call an operator in a backward pass, so that a derivative of its result raises."""
+    return _Pull.apply(operator, *arguments) if torch.is_grad_enabled() else operator(*arguments)
+
+
+class _Pull(FirstDerivative):
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(operator: Callable[..., Any], *arguments: Any) -> Any:
+        return operator(*arguments)
 
 
 def batch_rule(operator: Callable[..., Any]) -> Callable[..., Any]:

@@ -9,7 +9,7 @@ Small input crosses to NumPy here at once, since a call on a small tensor costs 
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -21,6 +21,7 @@ from .._points.labels import as_labels
 from .._problems.sets import Derivative
 from .._problems.sets.grouping import Grouping
 from .._problems.sets.opening import CROSSING_BYTES
+from .._problems.short_path import Labelled
 from ._operands import Operands
 from ._operators import result_dtype
 
@@ -33,46 +34,57 @@ def empty_outputs(points: Tensor, n_labels: int | None, scalars: int) -> tuple[T
     return tuple(points.new_empty(each, dtype=dtype) for each in shapes)
 
 
-def solve(
-    function: Callable[..., Any],
-    sets: Operands,
-    fields: Sequence[str],
-    options: dict[str, Any],
-    *,
-    every_row: bool = False,
-) -> tuple[Tensor, ...]:
-    """The `fields` of `function`'s result, center first, and the weights.
+class Problem(NamedTuple):
+    """A function of `meb_xp`, as an operator needs it."""
 
-    If the derivative needs `every_row` that counts, the others get the weight −1.
-    """
-    home, outputs = (
-        backend_of(sets.points),
-        empty_outputs(sets.points, sets.n_labels, len(fields) - 1),
-    )
+    function: Callable[..., Any]
+    #: The differentiable fields of its result, center first.
+    fields: tuple[str, ...]
+    #: Whether its derivative needs every row that counts. The others then get the weight −1.
+    every_row: bool = False
+
+
+def solve(
+    problem: Problem,
+    sets: Operands,
+    options: dict[str, Any],
+    short_path: Callable[[Labelled], list[Array] | None],
+) -> tuple[Tensor, ...]:
+    """The problem's fields, and the weights."""
+    home = backend_of(sets.points)
+    outputs = empty_outputs(sets.points, sets.n_labels, len(problem.fields) - 1)
     if sets.labels is not None and sets.points.ndim > 2:
         sets = _as_one_member(sets)
     # In NumPy, sets of one point would pass for an OpenCV contour.
-    crosses = options.get("method", "auto") == "auto" and sets.points.shape[-2] > 1
-    backend = HOST if crosses and _crosses(home, sets.points) else home
+    may_cross = options.get("method", "auto") == "auto" and sets.points.shape[-2] > 1
+    backend = HOST if may_cross and _crosses(home, sets.points) else home
     points, radii, mask, labels = (a if a is None else _placed(a, home, backend) for a in sets[:4])
-    given = options if radii is None else options | {"radii": radii}
-    result = function(points, mask=mask, labels=labels, n_labels=sets.n_labels, **given)
-
-    xp, weights, policy = backend.xp, result.weights, options["nan_policy"]
-    is_spoiled = policy == "propagate" and bool(xp.isnan(result.radius).any())
-    if is_spoiled or (every_row and (mask is not None or policy == "omit")):
-        counted = finite_rows(points) if policy == "omit" else xp.ones_like(weights, dtype=xp.bool)
-        counted = counted if mask is None else counted & (mask != 0)
-        if is_spoiled:
-            spoiled = _by_row(backend, xp.isnan(result.radius), labels)
-            weights = xp.where(counted & spoiled, math.nan, weights)
-        weights = xp.where(counted, weights, -1.0) if every_row else weights
-    for output, values in zip(
-        outputs, [*(getattr(result, f) for f in fields), weights], strict=True
-    ):
-        values = values.reshape(output.shape)
-        output.copy_(values if backend is home else torch.as_tensor(values))
+    found = None
+    if backend is HOST and labels is not None and sets.n_labels and radii is mask is None:
+        found = short_path(Labelled(points, labels, sets.n_labels))
+    if found is None:
+        given = options if radii is None else options | {"radii": radii}
+        result = problem.function(points, mask=mask, labels=labels, n_labels=sets.n_labels, **given)
+        placed = Operands(points, radii, mask, labels, sets.n_labels)
+        weights = _marked_weights(result, placed, options["nan_policy"], problem.every_row)
+        found = [*(getattr(result, name) for name in problem.fields), weights]
+    for output, values in zip(outputs, found, strict=True):
+        output.copy_(torch.as_tensor(values.reshape(output.shape)))
     return outputs
+
+
+def _marked_weights(result: Any, sets: Operands, nan_policy: str, every_row: bool) -> Array:
+    backend, weights = backend_of(sets.points), result.weights
+    xp, omits = backend.xp, nan_policy == "omit"
+    is_spoiled = nan_policy == "propagate" and bool(xp.isnan(result.radius).any())
+    if not (is_spoiled or (every_row and (omits or sets.mask is not None))):
+        return weights
+    counted = finite_rows(sets.points) if omits else xp.ones_like(weights, dtype=xp.bool)
+    counted = counted if sets.mask is None else counted & (sets.mask != 0)
+    if is_spoiled:
+        spoiled = _by_row(backend, xp.isnan(result.radius), sets.labels)
+        weights = xp.where(counted & spoiled, math.nan, weights)
+    return xp.where(counted, weights, -1.0) if every_row else weights
 
 
 def _crosses(home: Backend, points: Tensor) -> bool:

@@ -9,12 +9,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._array.torch_autograd import FirstDerivative
+from .._problems import short_path
 from .._problems.sets import Derivative
 from .._problems.soft_ball import gradient, soft_ball
 from . import _sets
 from ._operands import Operands
-from ._operators import batch_rule
+from ._operators import batch_rule, call_pullback
+
+_SOFT_BALL = _sets.Problem(soft_ball, ("center", "radius", "objective"), every_row=True)
 
 
 @torch.library.custom_op("meb_xp::soft_ball", mutates_args=())
@@ -29,10 +31,10 @@ def _solve(
     atol: float = 0.0,
     max_iter: int | None = None,
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    sets, fields = Operands(points, None, mask, labels, n_labels), ("center", "radius", "objective")
+    sets, settings = Operands(points, None, mask, labels, n_labels), (rtol, atol, max_iter)
     options = {"nu": nu, "nan_policy": nan_policy, "rtol": rtol, "atol": atol, "max_iter": max_iter}
     center, radius, objective, weights = _sets.solve(
-        soft_ball, sets, fields, options, every_row=True
+        _SOFT_BALL, sets, options, lambda labelled: short_path.soft_balls(labelled, nu, *settings)
     )
     return center, radius, objective, weights
 
@@ -64,14 +66,6 @@ def _pull_shape(points: Tensor, nu: float, weights: Tensor, *_: Any) -> Tensor:
     return weights.new_empty(points.shape)
 
 
-class _Pull(FirstDerivative):
-    generate_vmap_rule = True
-
-    @staticmethod
-    def forward(*arguments: Any) -> Tensor:
-        return _pull(*arguments)
-
-
 @torch.compiler.allow_in_graph
 class SolveSoftBall(torch.autograd.Function):
     """It takes all the arguments of the operator, in their order."""
@@ -91,7 +85,8 @@ class SolveSoftBall(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, *cotangents: Tensor) -> tuple[Tensor | None, ...]:
         points, weights, labels = ctx.saved_tensors
-        return _Pull.apply(points, ctx.nu, weights, labels, *cotangents[:3]), *[None] * 8
+        moved = call_pullback(_pull, points, ctx.nu, weights, labels, *cotangents[:3])
+        return moved, *[None] * 8
 
 
 _solve.register_autograd(SolveSoftBall.backward, setup_context=SolveSoftBall.setup_context)

@@ -172,6 +172,11 @@ def test_other_properties_can_be_chosen(write, name, column, values):
     assert (table.points.tolist(), list(map(float, table.labels.cells()))) == (POINTS, values)
 
 
+def test_face_landmarks(write):
+    name = write("version: 1\nn_points:  2\n{\n1.5 2\n3 4\n}\n", "face.pts")
+    assert read_table(name, Request()).points.tolist() == [[1.5, 2], [3, 4]]
+
+
 def test_frames_of_a_trajectory(write):
     name = write(CLOUDS["molecule.xyz"] + "1\n2\nO 1 2 3*^-1\n", "a.xyz")
     assert "--group-by frame" in read_table(name, Request()).remarks.warnings[0]
@@ -201,6 +206,7 @@ BAD = {
     "features.pcd": (pcd("ascii", rows(), fields="a b c"), "--columns"),
     "cut.las": (las()[:-34], "truncated"),
     "cut.glb": (glb()[:-4], "truncated"),
+    "titled.off": ("A triangle\nOFF\n3 0 0\n" + rows(), "must begin with its keyword"),
     "draco.gltf": (gltf(extensionsRequired=DRACO), "draco"),
     "alone.gltf": (gltf("gone.bin"), "missing"),
     "outside.gltf": (gltf("../mesh.bin"), "outside its folder"),

@@ -77,6 +77,11 @@ FILES = {
     "braces": cells(lambda point: "{" + ",".join(map(str, point)) + "}"),
     "no brackets": cells(lambda point: " ".join(map(str, point))),
     "parquet": FRAME.assign(ids=[[1], [2, 3], []]).to_parquet(),
+    "parquet, text": FRAME.assign(vector=list(map(str, POINTS))).to_parquet(),
+    "JSON Lines, text": "".join(f'{{"n": 1, "vector": "{point}"}}\n' for point in POINTS),
+    "JSON Lines, pairs": "".join(f'["word", {point}]\n' for point in POINTS),
+    "JSON Lines, pasted": f"```json\n# a note\n{FRAME.to_json(orient='records', lines=True)}```",
+    "word2vec, tabs": ("3 3\n" + words("7", '"', "2")).replace(" ", "\t"),
     "records": saved(np.save, np.array([(9, p) for p in POINTS], [("n", "i4"), ("v", "f4", 3)])),
     "JSON Lines": FRAME.to_json(orient="records", lines=True),
     "JSON Lines, nested": "".join(
@@ -171,7 +176,8 @@ def test_libsvm_has_labels(run, write):
     found = run("margin", write(LIBSVM), "--json").json
     assert found["classes"] == [-1, 1]
     assert (np.array(POINTS) @ found["normal"] + found["intercept"] > 0).tolist() == [1, 0, 1]
-    assert read_table(write("5 12:30\n7 13:45\n"), Request()).points.tolist() == [[5], [7]]
+    for timed in ("5 12:30\n7 13:45\n", "5 1:05\n7 1:45\n", "n at\n5 1:15\n7 1:45\n"):
+        assert read_table(write(timed), Request()).points.tolist() == [[5], [7]]
 
 
 def test_wide_sparse_matrix_stays_sparse(run, write):
@@ -215,6 +221,7 @@ REFUSED = {
     "binary word2vec": (b"1 3\nthe " + SINGLE.tobytes(), "word2vec", "gensim"),
     "abbreviated": ('n,v\n1,"[0.1 0.2 ... 0.3]"\n', "line 2, column v", "abbreviated"),
     "short word2vec": ("4 3\n" + words(*"abc"), "counts 4 rows", "truncated"),
+    "matrix below a title": ("Survey\n" + MARKET, "line 1", "Matrix Market"),
     "libsvm": (LIBSVM + "1 2:oops\n", "line 4", "oops"),
     "short matrix": (MARKET[:-10], "Matrix Market", "truncated"),
     "comma in a matrix": (MARKET.replace("6.5", "6,5"), "line 6", "','"),

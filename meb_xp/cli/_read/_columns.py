@@ -100,7 +100,8 @@ def _vector(
     if not vectors:
         return []
     shown = titles(names)
-    has_axes = len(_names.axes([names[position] for position in numbers])) > 1
+    scalars = [names[position] for position in numbers]
+    has_axes = len(_names.axes(scalars)) > 1 or all(_names.latitudes_and_longitudes(scalars))
     rivals = [position for position in vectors if not _names.is_attribute(names[position])]
     if not rivals and has_axes:
         return []

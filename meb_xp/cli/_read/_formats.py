@@ -23,6 +23,7 @@ _NPY, _ZIP, _PARQUET = b"\x93NUMPY", (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1\x15"
 _COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 # Point clouds whose first three columns are the coordinates, whatever follows them.
 _SCAN_SUFFIXES = (".xyz", ".xyzi", ".xyzn", ".xyzrgb", ".pts")
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _SIGNATURE = 16
 # Small enough that a slow pipe or disk reports its progress several times a second.
 _PIECE = 2**20
@@ -124,6 +125,8 @@ def _read_zip(file: IO[bytes], request: Request) -> Table:
 
 
 def _read_text(text: str, suffix: str, folder: Path | None, request: Request) -> Table:
+    if re.match(r"\s*```", text):
+        text = _FENCE.sub("", text)
     if _ply.is_text_ply(text) or suffix == ".ply":
         return _ply.read_text_ply(text, request)
     if _mesh.is_obj(text) or suffix == ".obj":
@@ -136,6 +139,8 @@ def _read_text(text: str, suffix: str, folder: Path | None, request: Request) ->
         return _gltf.read_gltf(rest, folder, request)
     if _scans.is_pcd(rest):
         return _scans.read_text_pcd(rest, request)
+    if _scans.is_landmarks(rest):
+        return _scans.read_landmarks(rest, request)
     if _mesh.is_off(rest, suffix):
         return _mesh.read_off(rest, request)
     if _sparse.is_matrix_market(rest):

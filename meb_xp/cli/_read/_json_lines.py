@@ -14,25 +14,28 @@ from .._errors import InputError
 from .._wording import count, quote
 from . import _columns
 from ._lines import filled_lines, first_lines
-from ._numbers import is_number
 from ._table import Request, Table, tidy_name
-from ._typed import from_columns, integer_dtype
+from ._typed import from_columns, integer_dtype, warn_of_hidden_numbers
+from ._vectors import SAMPLED_CELLS, kind_of_text, read_column
 
 _SUFFIXES = (".jsonl", ".ndjson")
-# Enough cells to tell numbers saved as text from words.
-_SAMPLED_CELLS = 200
+# An object, or a list like ["word", [0.1, 0.2]].
+_RECORD = re.compile(r'\{\s*"|\[\s*("[^"]*"|\d+)\s*,\s*\[')
+_COMMENTS, _HEAD_LINES = ("#", "//"), 20
 # What a cell costs, even an empty one: its place in a list.
 _CELL_BYTES = 8
 
 
 def is_json_lines(text: str, suffix: str) -> bool:
-    if not re.match(r'\s*\{\s*"', text):
+    head = [line for line in first_lines(text, _HEAD_LINES) if not line.startswith(_COMMENTS)]
+    if not (head and _RECORD.match(head[0])):
         return False
-    head = first_lines(text, 2)
     try:
         first = json.loads(head[0])
     except (ValueError, RecursionError):
         return suffix in _SUFFIXES
+    if isinstance(first, list):
+        return True
     if first.get("type") in ("Feature", "FeatureCollection") or {"type", "coordinates"} == {*first}:
         return False  # GeoJSON.
     # One line may as well be a whole document, whose lists are no single point.
@@ -69,10 +72,14 @@ def read_json_lines(text: str, request: Request) -> Table:
     columns: dict[str, list[Any]] = {}
     lines: list[int] = []
     for number, line in filled_lines(text, request.progress):
+        if line.startswith(_COMMENTS):
+            continue
         try:
             record = json.loads(line)
+            if isinstance(record, list):
+                record = {str(position): item for position, item in enumerate(record, 1)}
             if not isinstance(record, dict):
-                raise ValueError("it must be in braces")
+                raise ValueError("it must be in braces or brackets")
             fields = dict(_fields(record))
         except (ValueError, RecursionError, OverflowError) as error:
             reason = getattr(error, "msg", error)
@@ -92,21 +99,16 @@ def read_json_lines(text: str, request: Request) -> Table:
 
     def fetch(column: int) -> np.ndarray:
         cells = values[column]
-        if kinds[column] in (_columns.NUMBERS, _columns.VECTORS, _columns.UNEVEN_LISTS):
-            return _stack(cells, names[column], lines, kinds[column] == _columns.NUMBERS)
-        return np.fromiter(cells, dtype=object, count=len(cells))
+        name, is_scalar = names[column], kinds[column] == _columns.NUMBERS
+        if not is_scalar and kinds[column] not in (_columns.VECTORS, _columns.UNEVEN_LISTS):
+            return np.fromiter(cells, dtype=object, count=len(cells))
+        if is_scalar or any(isinstance(cell, np.ndarray) for cell in cells):
+            return _stack(cells, name, lines, is_scalar)
+        return read_column(cells, lambda row: f"line {lines[row]}, column {name}")
 
     table = from_columns(names, kinds, fetch, request, lines=np.array(lines))
-    for name, kind, cells in zip(names, kinds, values, strict=True):
-        is_label = table.labels is not None and table.labels.column == name
-        if kind == _columns.TEXT and not (table.declared or is_label):
-            warn_of_numbers_as_text(name, cells[:_SAMPLED_CELLS], table)
+    warn_of_hidden_numbers(table, names, kinds, lambda column: values[column][:SAMPLED_CELLS])
     return table
-
-
-def warn_of_numbers_as_text(name: str, cells: list[Any], table: Table) -> None:
-    if 2 * sum(isinstance(cell, str) and is_number(cell) for cell in cells) > len(cells):
-        table.remarks.warnings.append(f"column {name} is left out: its numbers are saved as text")
 
 
 def _kind(cells: list[Any]) -> str:
@@ -121,7 +123,8 @@ def _kind(cells: list[Any]) -> str:
         is_even = len({len(vector) for vector in vectors}) == 1
         has_fractions = any(vector.dtype.kind == "f" for vector in vectors)
         return _columns.VECTORS if is_even or has_fractions else _columns.UNEVEN_LISTS
-    return {bool: "true or false", list: "lists"}.get(type(present[0]), _columns.TEXT)
+    other = {bool: "true or false", list: "lists"}.get(type(present[0]))
+    return other or kind_of_text(present[:SAMPLED_CELLS])
 
 
 def _stack(cells: list[Any], name: str, lines: list[int], is_scalar: bool) -> np.ndarray:

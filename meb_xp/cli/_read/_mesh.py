@@ -29,6 +29,8 @@ _OFF = re.compile(
     re.MULTILINE,
 )
 _OFF_KEYWORD = re.compile(r"(ST)?C?N?4?n?OFF(\s*\d[\d\s]*|\s+BINARY)?")
+# The keyword is sought below a title too, or else the counts would pass for a point.
+_OFF_LINES = 8
 _STL_VERTEX = re.compile(rb"^[ \t]*vertex\s", re.MULTILINE | re.IGNORECASE)
 _STL_HEADER, _STL_TRIANGLE = 84, 50
 _HEAD = 2**16
@@ -81,17 +83,21 @@ def read_obj(text: str, request: Request) -> Table:
 
 
 def is_off(text: str, suffix: str) -> bool:
-    head = first_lines(text, 3, comment="#")
-    if head and _OFF_KEYWORD.fullmatch(head[0]):
-        return suffix == ".off" or bool(_OFF.match("\n".join(head)))
+    head = first_lines(text, _OFF_LINES, comment="#")
+    for at, line in enumerate(head):
+        if _OFF_KEYWORD.fullmatch(line):
+            return suffix == ".off" or bool(_OFF.match("\n".join(head[at:])))
     # The keyword is optional.
     return suffix == ".off" and bool(head and _OFF.match(head[0])) and text[0] != "\n"
 
 
 def read_off(text: str, request: Request) -> Table:
-    header = _OFF.match("\n".join(first_lines(text, 3, comment="#")))
+    header = _OFF.match("\n".join(first_lines(text, _OFF_LINES, comment="#")))
     if header is None:
-        raise InputError("the OFF file has no line that counts its vertices and faces")
+        raise InputError(
+            "an OFF file must begin with its keyword and the counts of its vertices and faces, "
+            "as text"
+        )
     size, faces = int(header["vertices"]), int(header["faces"])
     dimension = int(header["dimension"] or 3)
     request.check_size(8 * max(size, 1) * dimension)

@@ -20,6 +20,8 @@ _WITH_UNIT = re.compile(
     r"\W{0,3}(?:[^\W\d]{1,3}(?:/[^\W\d]{1,3})?\W{0,2})?"
 )
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?")
+# Only three digits after a point could be thousands.
+_SURE_POINT = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})")
 
 
 def _grammar(mark: str, separators: str) -> re.Pattern[str]:
@@ -67,6 +69,8 @@ def rough_value(cell: str) -> float | None:
 
 
 def _marks_that_fit(cell: str) -> list[str]:
+    if _SURE_POINT.fullmatch(cell):
+        return ["."]
     signed = _signed(cell)
     return [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(signed)]
 

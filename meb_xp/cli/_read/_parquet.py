@@ -7,13 +7,11 @@ import numpy as np
 
 from .._errors import InputError, require
 from . import _columns
-from ._json_lines import warn_of_numbers_as_text
 from ._names import index_columns
 from ._table import Request, Table, tidy_name
-from ._typed import from_columns
+from ._typed import from_columns, warn_of_hidden_numbers
+from ._vectors import SAMPLED_CELLS, kind_of_text, read_column
 
-# Enough cells to tell numbers saved as text from words.
-_SAMPLED_CELLS = 200
 # Values decoded between two reports of progress.
 _BATCH_VALUES = 2**22
 
@@ -41,6 +39,15 @@ def read_parquet(file: IO[bytes], request: Request) -> Table:
         raise InputError(f"the Parquet file is truncated or damaged: {error}") from None
 
 
+def _sample(column: Any) -> list[Any]:
+    return column[:SAMPLED_CELLS].to_pylist()
+
+
+def _is_text(column: Any) -> bool:
+    kind = str(column.type)
+    return "string" in kind and not kind.startswith(("list", "large_list", "struct", "map"))
+
+
 class _Columns:
     def __init__(self, arrow: Any, data: Any) -> None:
         self._arrow, self._columns = arrow, data.columns
@@ -55,10 +62,7 @@ class _Columns:
             for position, column in enumerate(self._columns)
         ]
         table = from_columns(names, kinds, self._fetch, request)
-        for name, kind, column in zip(names, kinds, self._columns, strict=True):
-            is_label = table.labels is not None and table.labels.column == name
-            if kind == _columns.TEXT and not (table.declared or is_label):
-                warn_of_numbers_as_text(name, column[:_SAMPLED_CELLS].to_pylist(), table)
+        warn_of_hidden_numbers(table, names, kinds, lambda i: _sample(self._columns[i]))
         return table
 
     def _is_real(self, kind: Any) -> bool:
@@ -78,7 +82,7 @@ class _Columns:
         if self._is_real(column.type):
             return _columns.NUMBERS
         if not self._is_vector(column.type):
-            return _columns.TEXT if "string" in str(column.type) else str(column.type)
+            return kind_of_text(_sample(column)) if _is_text(column) else str(column.type)
         lengths = set(np.unique(self._lengths(column)).tolist()) - {0}
         if not lengths:
             return "empty"
@@ -88,6 +92,9 @@ class _Columns:
 
     def _fetch(self, position: int) -> np.ndarray:
         column = self._columns[position]
+        name = self._names[position]
+        if _is_text(column) and kind_of_text(_sample(column)) != _columns.TEXT:
+            return read_column(column.to_pylist(), lambda row: f"row {row}, column {name}")
         if not self._is_vector(column.type):
             return self._values(column)
         lengths = self._lengths(column)
@@ -96,8 +103,7 @@ class _Columns:
         odd = present & (lengths != width)
         if odd.any() or not width:
             raise InputError(
-                f"row {np.argmax(odd)}, column {self._names[position]}: "
-                "the lists must have one length, above 0"
+                f"row {np.argmax(odd)}, column {name}: the lists must have one length, above 0"
             )
         rows = self._values(self._compute.list_flatten(column)).reshape(-1, width)
         if present.all():

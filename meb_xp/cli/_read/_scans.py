@@ -1,4 +1,4 @@
-"""Laser scans: the Point Cloud Library's PCD, and LAS with its compressed form LAZ."""
+"""Points below a header: PCD, LAS with its compressed form LAZ, and the PTS of face landmarks."""
 
 import io
 import itertools
@@ -13,13 +13,14 @@ from .._errors import InputError, require
 from .._wording import listing
 from ._columns import NUMBERS
 from ._incomplete import drop_rows
-from ._lines import Line, filled_lines, read_numbers
+from ._lines import Line, filled_lines, first_lines, read_numbers
 from ._mesh import AXES, check_count, damage_of
 from ._table import Request, Table
-from ._typed import from_columns
+from ._typed import from_array, from_columns
 
 _PCD = re.compile(r"(?:[ \t]*(?:#.*|VERSION\s.*)?\n)*[ \t]*(?:FIELDS|COLUMNS)[ \t]")
 _PCD_DATA = re.compile(r"^[ \t]*DATA[ \t]+(ascii|binary\w*)[ \t\r]*$", re.MULTILINE | re.IGNORECASE)
+_LANDMARKS = re.compile(r"\s*version: *\d+\s+n_points: *(\d+)\s+\{")
 _HEAD = 2**14
 # Points unpacked between two reports of progress.
 _LAS_CHUNK = 2**18
@@ -127,6 +128,20 @@ def _scan_table(columns: dict[str, np.ndarray], form: str, request: Request) -> 
     table = from_columns(names, kinds, fetch, request, is_scan=True)
     table.remarks.notes.insert(0, f"the points of the {form} file")
     return table
+
+
+def is_landmarks(text: str) -> bool:
+    return bool(_LANDMARKS.match(text))
+
+
+def read_landmarks(text: str, request: Request) -> Table:
+    header = _LANDMARKS.match(text)
+    assert header is not None
+    body = "\n" * header[0].count("\n") + text[header.end() :].partition("}")[0]
+    width = len("".join(first_lines(body, 1)).split()) or 2
+    points = read_numbers(filled_lines(body, request.progress), width, range(width), "PTS")
+    check_count(len(points), max(int(header[1]), 1), "PTS", "points")
+    return from_array(points, request)
 
 
 def is_las(data: bytes) -> bool:

@@ -15,14 +15,15 @@ from ._mesh import damage_of
 from ._table import Identifier, Remarks, Request, Table
 from ._typed import REAL, from_array, labels_of
 
-_BANNER = re.compile(r"\s*%%?MatrixMarket\s", re.IGNORECASE)
+_BANNER = re.compile(r"%MatrixMarket\s+(matrix|vector)\s", re.IGNORECASE)
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan|inf)"
 _LIBSVM_ROW = re.compile(
     rf"\s*{_NUMBER}(?:,{_NUMBER})*(?:\s+qid:\d+)?(?:\s+\d+:{_NUMBER})*\s*", re.IGNORECASE
 )
 _LIBSVM_LIKE = re.compile(r"[-+.\d][^\s:;|]*(\s+qid:\d+)?(\s+\d+:[^\s:]+)*")
 _CLOCK_TIMES = re.compile(r"\S+(\s+\d\d?:[0-5]\d)+")
-_SAMPLED_LINES = 20
+_FROM_ONE = re.compile(r"[-+]?\d+\s+1:[1-9]\d(\s+\d+:[1-9]\d)*")
+_SAMPLED_LINES, _HEAD = 20, 2**12
 # A matrix with more entries than this stays sparse, where the solver takes one.
 _DENSE_ENTRIES = 2**22
 # The solver holds some rows, and its center, as dense vectors.
@@ -30,7 +31,7 @@ _DENSE_ROWS = 8
 
 
 def is_matrix_market(text: str) -> bool:
-    return bool(_BANNER.match(text))
+    return bool(_BANNER.search(text, 0, _HEAD))
 
 
 def read_matrix_market(text: str, request: Request) -> Table:
@@ -71,9 +72,10 @@ def is_libsvm(text: str) -> bool:
     head = first_lines(text, _SAMPLED_LINES, comment="#")
     pairs = [line for line in head if ":" in line and _LIBSVM_LIKE.fullmatch(line)]
     plain = sum(":" not in line and len(line.split()) == 1 for line in head)
+    if 2 * len(pairs) <= len(head) - plain or not (pairs and _LIBSVM_LIKE.fullmatch(head[0])):
+        return False
     # A number beside 12:30 is more often a reading and its time.
-    is_timed = all(map(_CLOCK_TIMES.fullmatch, pairs)) and not any(" 1:" in row for row in pairs)
-    return bool(pairs) and 2 * len(pairs) > len(head) - plain and not is_timed
+    return not all(map(_CLOCK_TIMES.fullmatch, pairs)) or all(map(_FROM_ONE.fullmatch, pairs))
 
 
 def read_libsvm(text: str, request: Request) -> Table:

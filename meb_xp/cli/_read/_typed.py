@@ -8,6 +8,7 @@ import numpy as np
 from .._errors import InputError
 from .._wording import listing
 from . import _columns
+from ._numbers import is_number
 from ._table import Gaps, Identifier, Labels, Remarks, Request, Table
 
 #: The kinds of dtype that are real numbers.
@@ -57,12 +58,10 @@ def from_matrix(
     )
 
 
-def from_records(array: np.ndarray, request: Request, *, is_scan: bool = False) -> Table:
+def from_records(array: np.ndarray, request: Request) -> Table:
     fields = array.dtype.names or ()
     kinds = [_kind_of(array.dtype[field]) for field in fields]
-    return from_columns(
-        fields, kinds, lambda column: array[fields[column]], request, is_scan=is_scan
-    )
+    return from_columns(fields, kinds, lambda column: array[fields[column]], request)
 
 
 def _kind_of(dtype: np.dtype) -> str:
@@ -104,8 +103,7 @@ def from_columns(
     if choice.label is not None:
         table.labels = labels_of(shown[choice.label], fetch(choice.label))
     for column, part in zip(choice.coordinates, parts, strict=True):
-        if np.ma.is_masked(part):
-            _add_gaps(table, np.asarray(np.ma.getmaskarray(part).any(axis=1)), shown[column])
+        _add_gaps(table, part, shown[column])
     return table
 
 
@@ -114,10 +112,43 @@ def coordinate_titles(title: str, length: int | None) -> list[str]:
     return [title] if length is None else [f"{title}[{i + 1}]" for i in range(length)]
 
 
-def _add_gaps(table: Table, empty: np.ndarray, column: str) -> None:
-    first = f"{table.place(int(np.argmax(empty)))}, column {column}: the cell is empty"
-    gaps = table.gaps or Gaps(~np.isfinite(table.points).all(axis=1), first)
-    table.gaps = Gaps(gaps.flags | empty, gaps.first)
+def _add_gaps(table: Table, part: np.ndarray, column: str) -> None:
+    """Flag the rows in which this column (n, k) lacks a value."""
+    if part.dtype.kind != "f" and not np.ma.is_masked(part):
+        return
+    empty, values = np.ma.getmaskarray(part), np.ma.getdata(part)
+    lacking = empty | ~np.isfinite(values)
+    flags, first = table.gaps or Gaps(np.zeros(len(part), dtype=bool), "")
+    if lacking.any():
+        flags = flags | lacking.any(axis=1)
+        row, entry = np.unravel_index(np.argmax(lacking), part.shape)
+        fault = f"{values[row, entry]} is a missing or infinite value"
+        fault = "the cell is empty" if empty[row, entry] else fault
+        first = first or f"{table.place(int(row))}, column {column}: {fault}"
+    table.gaps = Gaps(flags, first)
+
+
+def warn_of_hidden_numbers(
+    table: Table, names: Sequence[str], kinds: Sequence[str], sample: Callable[[int], list[Any]]
+) -> None:
+    """Warn of columns that were left out for the form in which their numbers are saved."""
+    label = None if table.labels is None else table.labels.column
+    for position, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        is_nested = "list" in kind and kind != _columns.UNEVEN_LISTS
+        if table.declared or name == label or not (is_nested or kind == _columns.TEXT):
+            continue
+        cells = sample(position)
+        if 2 * sum(map(_hides_number, cells)) > len(cells):
+            form = "in lists of lists or of text" if is_nested else "as text"
+            table.remarks.warnings.append(
+                f"column {name} is left out: its numbers are saved {form}"
+            )
+
+
+def _hides_number(cell: Any) -> bool:
+    while isinstance(cell, list) and cell:
+        cell = cell[0]
+    return isinstance(cell, float) or (isinstance(cell, str) and is_number(cell))
 
 
 def _join(parts: Sequence[np.ndarray], titles: Sequence[str], remarks: Remarks) -> np.ndarray:

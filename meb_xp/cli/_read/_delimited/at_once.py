@@ -15,21 +15,46 @@ _VACANT_STARTS = ("", "N", "n", "#")
 # Decimal commas become points, and any point a comma, which loadtxt then refuses.
 _SWAP = bytes.maketrans(b",.", b".,")
 
+#: The points, their lines, and the columns that are kept as text.
+Block = tuple[np.ndarray, np.ndarray, list[list[str]]]
+
 
 def _swapped(text: str) -> str:
     return text.encode().translate(_SWAP).decode()
 
 
-def read_at_once(
-    block: str, first: int, plan: Plan, dtype: np.dtype
-) -> tuple[np.ndarray, np.ndarray, list[list[str]]] | None:
-    """The points, their lines and the columns of text, of a block that starts at line `first`."""
+def read_at_once(block: str, first: int, plan: Plan, dtype: np.dtype) -> Block | None:
+    """The block starts at line `first`."""
     commas = plan.numbers.mark == ","
     marked = any(mark[0] in block for mark in COMMENT_MARKS) and _COMMENT.search("\n" + block)
     doubtful = "." in plan.numbers.doubtful and _THREE_DECIMALS.search(block)
     if marked or doubtful or plan.lengths or (commas and plan.layout.delimiter == ","):
         return None
-    lines = (_swapped(block) if commas else block).split("\n")
+    block = _swapped(block) if commas else block
+    found = _read(block, first, plan, dtype)
+    if found is None and dtype.kind == "f" and (filled := _with_nan(block, plan.layout.delimiter)):
+        found = _read(filled, first, plan, dtype)
+        if found is not None and any("nan" in cells for cells in found[2]):
+            return None  # A label or a name must stay as it is.
+    return found
+
+
+def _with_nan(block: str, delimiter: str) -> str | None:
+    """The block with the usual missing cells spelled as loadtxt takes them, if it has any."""
+    filled = f"\n{block}\n"
+    # A row of separators alone is empty, not incomplete.
+    if delimiter == SPACES or '"' in block or re.search(rf"\n[ {re.escape(delimiter)}]+\n", filled):
+        return None
+    # Neighbors share a separator, so the cells within a row take two passes.
+    within = (delimiter, delimiter)
+    for before, after in (within, within, ("\n", delimiter), (delimiter, "\n")):
+        for mark in ("", "NA"):
+            filled = filled.replace(before + mark + after, f"{before}nan{after}")
+    return filled[1:-1] if len(filled) > len(block) + 2 else None
+
+
+def _read(block: str, first: int, plan: Plan, dtype: np.dtype) -> Block | None:
+    lines = block.split("\n")
     numbers = np.arange(first, first + len(lines))
     if not all(lines):
         numbers = numbers[np.fromiter(map(bool, lines), bool, len(lines))]
@@ -44,7 +69,7 @@ def read_at_once(
     # loadtxt keeps a quote that follows a space.
     if any('"' in cell for cells in texts for cell in set(cells)):
         return None
-    for cells in texts if commas else ():
+    for cells in texts if plan.numbers.mark == "," else ():
         cells[:] = map({cell: _swapped(cell) for cell in set(cells)}.__getitem__, cells)
     return np.stack([table[str(column)] for column in coordinates], axis=1), numbers, texts
 

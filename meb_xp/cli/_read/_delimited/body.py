@@ -13,12 +13,12 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._wording import count
+from .. import _vectors
 from .._columns import titles
 from .._lines import all_lines, line_end
 from .._numbers import is_missing, is_number
 from .._table import Gaps
-from . import vectors
-from .at_once import read_at_once
+from .at_once import Block, read_at_once
 from .counts import counted_rows
 from .plan import Plan
 from .records import Record, records, split
@@ -124,9 +124,7 @@ class BodyReader:
         flags[np.searchsorted(lines, list(self._gaps))] = True
         return Rows(points, lines, texts, Gaps(flags, self._gaps[min(self._gaps)]), largest)
 
-    def _cell_by_cell(
-        self, lines: Sequence[str], first: int
-    ) -> tuple[np.ndarray, np.ndarray, list[list[str]]]:
+    def _cell_by_cell(self, lines: Sequence[str], first: int) -> Block:
         plan, layout = self.plan, self.plan.layout
         points, numbers = [], []
         texts: dict[int, list[str]] = {column: [] for column in plan.text_columns}
@@ -211,10 +209,10 @@ class BodyReader:
         return np.array(values, dtype=self._dtype) if self.plan.lengths else values
 
     def _vector(self, line: int, cell: str, length: int, place: str) -> list[Any]:
-        vector = vectors.read_vector(cell, length, place)
+        vector = _vectors.read_vector(cell, length, place)
         if not np.isfinite(vector).all():
             self._gaps.setdefault(line, f"{place}: the vector has a missing or infinite value")
             return [0] * length
         if self._dtype.kind == "f":
             return vector.tolist()
-        return [self._convert(part, place) for part in vectors.components(cell)]
+        return [self._convert(part, place) for part in _vectors.components(cell)]

@@ -1,13 +1,11 @@
 """Which cells of a table are read, and as what."""
 
-import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .. import _columns
+from .. import _columns, _vectors
 from .._numbers import Numbers, is_missing
 from .._table import Remarks, Request
-from . import vectors
 from .layout import Layout
 from .sample import kinds_of, warn_of_text
 from .survey import Survey
@@ -50,9 +48,7 @@ def make_plan(
         remarks.notes.append("each row is a word and its vector")
     choice = _columns.choose(layout.names, kinds, request, remarks, is_scan=is_scan)
     lengths = {
-        column: statistics.mode(
-            len(vectors.components(cell)) for cell in columns[column] if vectors.is_vector(cell)
-        )
+        column: _vectors.usual_length(columns[column])
         for column in choice.coordinates
         if kinds[column] in (_columns.VECTORS, _columns.UNEVEN_LISTS)
     }

@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ..._wording import quote
-from .. import _columns
+from .. import _columns, _vectors
 from .._lines import line_end
 from .._names import index_columns
 from .._numbers import has_unit, is_missing, is_number
 from .._table import Remarks
-from . import vectors
 from .layout import Layout
 from .records import looks_like_comment, split
 
@@ -82,7 +81,7 @@ def _kind(cells: Sequence[str], is_index: bool) -> str:
     numbers, with_units = _numberlike(present)
     if numbers and 2 * (len(numbers) + len(with_units)) >= len(present):
         return _columns.NUMBERS
-    return vectors.kind_of(present) or _columns.TEXT
+    return _vectors.kind_of(present) or _columns.TEXT
 
 
 def _numberlike(cells: Sequence[str]) -> tuple[list[str], list[str]]:

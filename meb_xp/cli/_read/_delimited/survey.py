@@ -5,9 +5,10 @@ import re
 
 from ..._errors import InputError
 from ..._wording import quote
+from .. import _vectors
 from .._lines import offset_of
 from .._table import Remarks, Request
-from . import counts, vectors
+from . import counts
 from .layout import Layout, find_layout
 from .records import DELIMITERS, SPACES, Record, detect_delimiter, records, split
 from .sample import HEAD_CHARACTERS, head_rows
@@ -47,14 +48,14 @@ def survey_text(text: str, request: Request, remarks: Remarks) -> Survey:
         header = False if words.counted else header
     else:
         text = unwrap(text, rows, request, remarks)
-        text = vectors.quote_vectors(text, [row for row in head_of(text) if row.strip()])
+        text = _vectors.quote_vectors(text, [row for row in head_of(text) if row.strip()])
     rows = head_of(text)
     if rows and (declared := _EXCEL_SEPARATOR.fullmatch(rows[0])):
         delimiter, rows[0] = delimiter or declared[1], ""
     if not any(row.strip() for row in rows):
         raise InputError("there are no rows" + (" after --skip-lines" if first > 1 else ""))
     delimiter = delimiter or detect_delimiter(
-        [vectors.hide_vectors(row).replace("\n", " ") for row in rows]
+        [_vectors.hide_vectors(row).replace("\n", " ") for row in rows]
     )
     head = list(records("\n".join(rows).split("\n"), first, delimiter))
     if delimiter not in ", \t":
@@ -74,7 +75,7 @@ def survey_text(text: str, request: Request, remarks: Remarks) -> Survey:
 def _hide_vectors(record: Record) -> Record:
     if not any(mark in record.text for mark in '"[{(\t'):
         return record
-    cells = [vectors.STAND_IN if vectors.is_vector(cell) else cell for cell in record.cells]
+    cells = [_vectors.STAND_IN if _vectors.is_vector(cell) else cell for cell in record.cells]
     return record._replace(cells=cells)
 
 

@@ -14,7 +14,7 @@ from .records import COMMENT_MARKS
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|nan)"
 _NUMBERS = re.compile(rf"{_NUMBER}(?: {_NUMBER})*")
 _ROW = re.compile(r"([^ \t]*)[ \t](.*)")
-_COUNTS = re.compile(r" *(\d+) +(\d+) *")
+_COUNTS = re.compile(r" *(\d+)[ \t]+(\d+)\s*")
 _WORDLIKE = re.compile(r"[^\d,;|]+")
 _QUOTED = re.compile(r'"[^"]+"')
 # Any line that does not begin with a plain word and a number.
@@ -46,10 +46,10 @@ def _word(line: str, dimension: int, sure: bool) -> str | None:
 
 
 def find_words(lines: Sequence[str]) -> Words | None:
-    """Whether every one of the first lines is a word and its vector."""
+    """Whether the first lines are words and their vectors."""
     lines = [line for line in lines if line.strip()]
     counts = _COUNTS.fullmatch(lines[0]) if len(lines) > 1 else None
-    rows = lines[1:] if counts else lines
+    rows = [line.replace("\t", " ") for line in lines[1:]] if counts else lines
     first = _ROW.fullmatch(rows[0].rstrip(" ")) if rows else None
     if first is None:
         return None
@@ -57,9 +57,9 @@ def find_words(lines: Sequence[str]) -> Words | None:
     sure = bool(counts) or dimension >= _SURE_DIMENSION
     if dimension < 2 or _word(rows[0], dimension, sure) is None:
         return None
-    # A download that was cut short ends in part of a line.
-    words = [_word(row, dimension, sure) for row in (rows[:-1] if sure else rows)]
-    if None in words:
+    words = [_word(row, dimension, sure) for row in rows]
+    # A damaged line among long vectors is named when it is read.
+    if words.count(None) > (len(words) / 2 if sure else 0):
         return None
     wordlike = sum(bool(_WORDLIKE.fullmatch(word or "")) for word in words)
     return Words(dimension, sure, bool(counts)) if counts or 2 * wordlike > len(words) else None
@@ -70,13 +70,17 @@ def quote_words(text: str, words: Words, remarks: Remarks) -> str:
 
     def quoted(match: re.Match[str]) -> str:
         word = _word(match[0], words.dimension, words.sure)
-        if word is None or (_QUOTED.fullmatch(word) and not words.sure):
+        if (
+            word is None
+            or _COUNTS.fullmatch(match[0])
+            or (_QUOTED.fullmatch(word) and not words.sure)
+        ):
             return match[0]
         if word.startswith(COMMENT_MARKS):
             marks.append(word)
         return '"' + word.replace('"', '""') + '"' + match[0][len(word) :]
 
-    text = _ODD_LINE.sub(quoted, text)
+    text = _ODD_LINE.sub(quoted, text.replace("\t", " ") if words.counted else text)
     if marks and not words.sure:
         remarks.warnings.append(
             f"a line that begins with {marks[0]} is read as a word and its vector; "

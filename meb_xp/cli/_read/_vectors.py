@@ -1,13 +1,14 @@
 """Cells that hold a whole vector, as data frames and databases export embeddings."""
 
 import re
-from collections.abc import Sequence
+import statistics
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._errors import InputError
-from ..._wording import quote
-from .._columns import UNEVEN_LISTS, VECTORS
+from .._errors import InputError
+from .._wording import quote
+from ._columns import TEXT, UNEVEN_LISTS, VECTORS
 
 # Python, NumPy, JSON and PostgreSQL differ in the brackets and in the separators.
 _BRACKETED = re.compile(
@@ -23,6 +24,8 @@ _IN_QUOTES = re.compile(r'"((?:array\(|tensor\()?[\[{(\d-][^"]*)"')
 _UNQUOTED = re.compile(r"(?:^|(?<=[,;|\t]))( *)(\[[-+\d.eE, ]*\])(?= *(?:[,;|\t]|$))", re.MULTILINE)
 #: Stands for a vector while the layout is found, in which it counts as one number.
 STAND_IN = "0.5"
+#: Enough cells of a column to tell vectors and numbers that are saved as text from words.
+SAMPLED_CELLS = 200
 
 
 def _items(cell: str) -> str | None:
@@ -51,6 +54,24 @@ def kind_of(cells: Sequence[str]) -> str | None:
     # Tokens and tags are lists of integers. Uneven floats are more likely a damaged embedding.
     is_even = len({len(components(cell)) for cell in vectors}) == 1
     return VECTORS if is_even or any("." in cell for cell in vectors) else UNEVEN_LISTS
+
+
+def usual_length(cells: Sequence[str]) -> int:
+    return statistics.mode(len(components(cell)) for cell in cells if is_vector(cell))
+
+
+def kind_of_text(cells: Sequence[object]) -> str:
+    """The kind of a typed format's column of text, in which vectors may have been saved."""
+    return kind_of([cell.strip() for cell in cells if isinstance(cell, str) and cell]) or TEXT
+
+
+def read_column(cells: Sequence[object], place: Callable[[int], str]) -> np.ndarray:
+    """The vectors in such a column. A row with no text is masked."""
+    texts = {row: str(cell).strip() for row, cell in enumerate(cells) if cell}
+    length = usual_length(list(texts.values())[:SAMPLED_CELLS])
+    vectors = np.ma.masked_all((len(cells), length))
+    vectors[list(texts)] = [read_vector(text, length, place(row)) for row, text in texts.items()]
+    return vectors
 
 
 def read_vector(cell: str, length: int, place: str) -> np.ndarray:

@@ -50,7 +50,9 @@ class Job:
 
     def read_shape(self, name: str) -> Table:
         """A file that the options for the points do not describe."""
-        return self._read(name, Request(drop_incomplete=self.arguments.drop_incomplete))
+        is_faces = name == self.arguments.faces
+        request = Request(drop_incomplete=self.arguments.drop_incomplete, points=not is_faces)
+        return self._read(name, request)
 
     def _read(self, name: str, request: Request) -> Table:
         show, source = self.progress.show, "standard input" if name == "-" else name

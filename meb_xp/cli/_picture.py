@@ -27,7 +27,7 @@ def make_figure(report: Report, history: History) -> Any:
     has_curve = len(history) >= _CURVE
     figure = Figure(figsize=(11 if has_curve else 8, 6.2), dpi=130, layout="constrained")
     if has_curve:
-        grid = figure.add_gridspec(3, 2, width_ratios=(5, 2), height_ratios=(1, 3, 1))
+        grid = figure.add_gridspec(3, 2, width_ratios=(7, 3), height_ratios=(1, 10, 1))
         report.draw(figure.add_subplot(grid[:, 0]))
         draw_bracket(history, quantity=report.quantity, ax=figure.add_subplot(grid[1, 1]))
         return figure

@@ -202,6 +202,12 @@ def test_sheets_are_chosen(run, write):
     assert run("ball", name, "--sheet", "West").refused("About, North, South")
 
 
+def test_number_cells_keep_their_value_beside_decimal_commas(run, write):
+    name = write(workbook(a=[["x"], ["0,5"], ["1,5"], [1.234]]), "a.xlsx")
+    assert run("ball", name).refused("line 4", "--decimal")
+    assert read_table(name, Request(decimal=",")).points.tolist() == [[0.5], [1.5], [1.234]]
+
+
 ATOM = "ATOM      1  N   MET A   1      27.340  24.430   2.614  1.00  9.67           N\n"
 FEATURE = '{"type": "Feature", "geometry": {"type": "Point", "coordinates": [1, 2]}}\n'
 REFUSED = {

@@ -41,6 +41,7 @@ def read_table(name: str, request: Request) -> Table:
     except OSError as error:
         raise InputError(f"{source}: {error.strerror or error}") from None
     request.progress(1.0)
-    warn_of_columns(table, request)
+    if request.points:
+        warn_of_columns(table, request)
     table.source = source
     return table

@@ -1,6 +1,7 @@
 """Warn of columns that are used as coordinates, but probably are none."""
 
 import math
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -89,7 +90,7 @@ def _cloud_warning(table: Table, head: np.ndarray, warned: set[str]) -> str | No
         # A fourth axis is often called w.
         beside_space = len(axes) == 3 and any(name.lower() != "w" for name in rest)
         if beside_space or (len(axes) == 2 and _names.has_attributes(rest)):
-            named = ",".join(columns[i] for i in axes)
+            named = shlex.quote(",".join(columns[i] for i in axes))
             return (
                 f"every column of numbers is used as a coordinate, also {listing(rest)}; "
                 f"to leave {'it' if len(rest) == 1 else 'them'} out, pass --columns {named}"

@@ -8,6 +8,7 @@ from ._table import Gaps, Identifier, Labels, Request, Table
 
 # Values checked at once, so that a memory map is never copied.
 _BLOCK = 2**20
+_ONE_COLUMN = "if one column is to blame, leave it out with --columns"
 
 
 def settle_incomplete(table: Table, request: Request) -> None:
@@ -30,6 +31,8 @@ def refuse_incomplete(table: Table) -> None:
         raise InputError(
             f"{first}; {found:,} of {len(flags):,} rows {verb} incomplete, "
             f"and --drop-incomplete leaves {them} out"
+            + f"; {_ONE_COLUMN}"
+            * (2 * found > len(flags) and not table.declared)
         )
 
 
@@ -79,10 +82,8 @@ def drop_rows(table: Table, flags: np.ndarray, request: Request) -> None:
         f"left out {count(len(left_out), 'incomplete row')} of {len(flags):,}: "
         f"{table.places(left_out)}"
     )
-    if len(left_out) > len(kept) and request.columns is None and not table.declared:
-        table.remarks.warnings.append(
-            "most rows are incomplete; if one column is to blame, leave it out with --columns"
-        )
+    if len(left_out) > len(kept) and not table.declared:
+        table.remarks.warnings.append(f"most rows are incomplete; {_ONE_COLUMN}")
     if (labels := table.labels) is not None:
         table.labels = Labels.of(labels.column, [labels.names[c] for c in labels.codes[kept]])
         remaining = {"", *table.labels.names}

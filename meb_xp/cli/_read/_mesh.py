@@ -52,9 +52,9 @@ def damage_of(form: str) -> Iterator[None]:
     """For libraries that have no error class of their own, and fail in many ways on bad files."""
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # A panic of a library in Rust is no Exception.
         raise InputError(
             f"the {form} file is truncated or damaged ({type(error).__name__}: {error})"
         ) from None

@@ -25,7 +25,10 @@ _TORCH = _Format(
     "a PyTorch file (.pt), which is a pickle and is never loaded",
     _save("torch.load(FILE, weights_only=True).float().numpy()") + ", or save it as safetensors",
 )
-_OGR = "convert it with GDAL: ogr2ogr -f CSV points.csv FILE -lco GEOMETRY=AS_XY"
+_OGR = (
+    "convert its point features with GDAL: ogr2ogr -f CSV points.csv FILE -lco GEOMETRY=AS_XY; "
+    "then pass --columns X,Y, and --geo if they are degrees"
+)
 _BABEL = "convert it with Open Babel: obabel FILE -O atoms.xyz"
 _MESHIO = "convert it with meshio: meshio convert FILE points.ply"
 _PDAL = "convert it with PDAL: pdal translate FILE points.las"
@@ -40,7 +43,7 @@ _BINARY = (
     _Format(r"\x89HDF", "an HDF5 file", _save("h5py.File(FILE)[NAME][:]")),
     _Format(r"CDF[\x01\x02\x05]", "a NetCDF file", _save("xarray.open_dataset(FILE)[NAME].values")),
     _Format(
-        r"ARROW1|FEA1",
+        r"ARROW1|FEA1.{0,200}\x00",
         "a Feather file",
         'in Python, pandas.read_feather(FILE).to_parquet("points.parquet")',
     ),
@@ -57,7 +60,7 @@ _BINARY = (
     _Format(r"\x00\x00\x27\x0a\x00\x00", "a shapefile", _OGR),
     _Format(r"ASTM-E57", "an E57 scan", _PDAL),
     _Format(r"DRACO[\x01\x02]", "a Draco mesh", "decode it: draco_decoder -i FILE -o points.ply"),
-    _Format(r"Kaydara FBX|PXR-USDC|BLENDER[-_\d]", "an FBX, USD or Blender scene", _EXPORT),
+    _Format(r"Kaydara FBX|PXR-USDC|BLENDER[-_][vV]\d{3}", "an FBX, USD or Blender scene", _EXPORT),
     _Format(r"# vtk DataFile", "a VTK file", _MESHIO),
     _Format(r"SIMPLE  = ", "a FITS file", _save("astropy.io.fits.getdata(FILE)")),
     _Format(r"GGUF.\x00", "a GGUF model", "use its safetensors release, with --array"),
@@ -68,7 +71,7 @@ _BINARY = (
         _save("gensim.models.KeyedVectors.load_word2vec_format(FILE, binary=True).vectors"),
     ),
     _Format(r"\x28\xb5\x2f\xfd", "Zstandard data", "unpack it: zstd -dc FILE | meb-xp COMMAND -"),
-    _Format(r"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\x00 ]", "a 7z, RAR or tar archive", _UNPACK),
+    _Format(r"7z\xbc\xaf|Rar!\x1a|.{257}ustar(  )?\x00", "a 7z, RAR or tar archive", _UNPACK),
     _Format(
         r"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00|MM\x00\*",
         "an image",
@@ -97,7 +100,7 @@ _STRUCTURED = (
         "one JSON document, not JSON Lines",
         "write one point a line; for a list of points: jq -c '.[]' FILE > points.jsonl",
     ),
-    _Format(r"\A\s*<(?!unk>|s>|pad>)[?!a-zA-Z]+[\s>]", "markup, not a table", "save it as CSV"),
+    _Format(r"\A\s*<(?!\w+> [-+.\d])[?!a-zA-Z]+[\s>]", "markup, not a table", "save it as CSV"),
 )
 # Their rows can pass for a table's, in which serial numbers would count as coordinates.
 _COLUMNAR = (

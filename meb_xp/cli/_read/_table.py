@@ -29,6 +29,8 @@ class Request:
     header: bool | None = None
     skip_lines: int = 0
     drop_incomplete: bool = False
+    #: Whether the rows are points, so that their columns may be mistaken for coordinates.
+    points: bool = True
     #: Whether the coordinates are latitudes and longitudes.
     geo: bool = False
     #: Whether to keep the columns that name the rows.

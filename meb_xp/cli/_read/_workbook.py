@@ -76,7 +76,6 @@ def read_workbook(file: IO[bytes], request: Request) -> Table:
         request.check_size(_CELL_BYTES * sheet.height * sheet.width)
         text = _as_text(sheet, request)
     try:
-        # Number cells are written with a point, whatever the user's locale.
         options = dataclasses.replace(
             request, delimiter=",", progress=lambda done: request.progress(0.5 + done / 2)
         )
@@ -107,19 +106,24 @@ def _has_number(sheet: Any) -> bool:
 
 
 def _as_text(sheet: Any, request: Request) -> str:
-    text = io.StringIO()
+    text, mark = io.StringIO(), request.decimal or "."
     writer = csv.writer(text, lineterminator="\n")
     # The empty rows and columns before the table stay, so that both keep their numbers.
     rows = sheet.to_python(skip_empty_area=False)
     for start in range(0, len(rows), _ROWS):
-        writer.writerows(map(_spell, row) for row in rows[start : start + _ROWS])
+        writer.writerows(
+            [_spell(cell, mark) for cell in row] for row in rows[start : start + _ROWS]
+        )
         request.check_size(text.tell())
         request.progress(start / len(rows) / 2)
     return text.getvalue()
 
 
-def _spell(cell: Any) -> str:
+def _spell(cell: Any, mark: str) -> str:
     if isinstance(cell, float):
-        is_whole = cell.is_integer() and abs(cell) <= EXACT_INTEGERS
-        return str(int(cell)) if is_whole else repr(cell)
+        if cell.is_integer() and abs(cell) <= EXACT_INTEGERS:
+            return str(int(cell))
+        # Among text cells with decimal commas, 1.234 would pass for a thousand and more.
+        digits = repr(cell)
+        return (digits + "0" * (digits[-4:-3] == "." and "e" not in digits)).replace(".", mark)
     return str(cell).replace("\r", " ").replace("\n", " ")

@@ -1,6 +1,5 @@
 """The pictures show what the result says."""
 
-import io
 import runpy
 import subprocess
 import sys
@@ -26,7 +25,7 @@ def cloud(dimension, size=60, seed=0):
 
 def drawn(result, points, **options):
     ax = draw_result(result, points, ax=Figure(figsize=(4, 4), dpi=40).subplots(), **options)
-    ax.figure.savefig(io.BytesIO(), format="png")
+    ax.figure.draw_without_rendering()
     return ax
 
 
@@ -106,6 +105,67 @@ def test_kernel_ball_marks_its_outliers():
     assert legend(ax)[-2:] == ["outliers", "boundary"]
 
 
+@pytest.mark.parametrize("options", [{"kernel": "linear"}, {"gamma": 0.01}])
+def test_kernel_ball_is_drawn_whole(options):
+    points = cloud(2) * [1, 0.01]
+    ball = meb_xp.kernel_ball(points, **options)
+    ax = drawn(ball, points)
+    (boundary,) = ax.collections[-1].allsegs[0]
+    np.testing.assert_allclose(boundary[0], boundary[-1])
+    np.testing.assert_allclose(ball.distance(boundary), ball.radius, rtol=1e-3)
+    assert ax.get_ylim()[0] < boundary[:, 1].min() < -1
+    assert ax.get_ylim()[1] > boundary[:, 1].max() > 1
+
+
+def test_soft_ball_marks_its_outliers():
+    points = cloud(2)
+    ball = meb_xp.soft_ball(points, 0.2)
+    ax = drawn(ball, points)
+    assert ax.patches[0].radius == ball.radius
+    outside = np.linalg.norm(points - ball.center, axis=1) > ball.radius
+    np.testing.assert_array_equal(scatters(ax)[1], points[outside])
+
+
+def test_ellipse_of_a_rectangle():
+    points = np.array([[-2, -1], [-2, 1], [2, 1], [2, -1]]) @ [[0.6, 0.8], [-0.8, 0.6]] + 7
+    (outline,) = outlines(drawn(meb_xp.enclosing_ellipsoid(points), points))
+    along, across = ((outline - 7) @ [[0.6, -0.8], [0.8, 0.6]]).T
+    np.testing.assert_allclose(along**2 / 8 + across**2 / 2, 1, rtol=1e-3)
+
+
+def test_shadow_of_a_cap_ends_at_its_angle():
+    points = cloud(6) + 3
+    cap = meb_xp.enclosing_cap(points)
+    ax = drawn(cap, points)
+    (outline,), shown = outlines(ax), scatters(ax)[0]
+    assert [outline[:, 0].min(), shown[:, 0].min()] == pytest.approx([np.cos(cap.angle)] * 2, 1e-4)
+    assert outline[:, 1].max() == pytest.approx(np.sin(cap.angle))
+
+
+@pytest.mark.parametrize(
+    ("places", "degrees"), [([[179, 0], [-179, 0], [180, 0.5]], 1), ([[10, 85], [-170, 85]], 5)]
+)
+def test_circle_on_the_globe_is_round_at_the_date_line_and_the_pole(places, degrees):
+    longitude, latitude = np.transpose(places)
+    ax = drawn(meb_xp.geo_circle(longitude, latitude), (longitude, latitude))
+    for shown in (outlines(ax)[0], scatters(ax)[0][:2]):
+        np.testing.assert_allclose(np.hypot(*shown.T), 111.19508 * degrees, rtol=1e-6)
+    assert ax.get_xlabel() == "km east"
+
+
+@pytest.mark.parametrize("count", [12, 42])
+def test_groups_have_a_legend_and_colors_of_their_own(count):
+    points, labels = cloud(2, 2 * count + 1), np.append(np.arange(2 * count) // 2, -1)
+    groups, named = [f"g{k}" for k in range(count)], min(count, 40)
+    balls = meb_xp.enclosing_ball(points, labels=labels)
+    ax = drawn(balls, points, labels=labels, groups=groups)
+    assert legend(ax) == [*groups[:named], *["2 more"] * (count > named), "support"]
+    colors = [key.get_color() for key in ax.get_legend().legend_handles[:named]]
+    assert len(set(colors)) == named
+    assert [circle.get_edgecolor()[:3] for circle in ax.patches[::-1][:named]] == colors
+    assert [circle.radius for circle in ax.patches[::-1]] == balls.radius.tolist()
+
+
 CLOUDS = {
     "line": cloud(1),
     "space": cloud(3),
@@ -129,6 +189,8 @@ def test_every_result_is_drawn(kind):
         (meb_xp.polytope_distance(points), points),
         (meb_xp.max_margin(both, labels), both),
         (meb_xp.kernel_ball(points), points),
+        (meb_xp.soft_ball(points, 0.125), points),
+        (meb_xp.enclosing_ellipsoid(points), points),
     ):
         ax = drawn(result, rows)
         assert "support" in legend(ax)
@@ -167,6 +229,19 @@ def test_gap_of_two_iterations_is_clear_of_the_bounds(last):
     assert np.abs(gap - np.array(bounds)).min() > 0.1 * ax.bbox.height
 
 
+@pytest.mark.parametrize(
+    "history", [[(1, 5 - 1e-11, 5 + 1e-11)], [(1, 0, 1e9), (2, 4.9, 5.3), (3, 5, 5 + 1e-9)]]
+)
+def test_axes_of_a_bracket_can_be_read(history):
+    ax = draw_bracket(history, ax=Figure().subplots())
+    ax.figure.draw_without_rendering()
+    assert ax.yaxis.get_offset_text().get_text() == ""
+    assert 0.05 <= np.ptp(ax.get_ylim()) < 25
+    twin = ax.figure.axes[1]
+    low, high = twin.get_ylim()
+    assert sum(low <= tick <= high for tick in twin.get_yticks()) >= 2
+
+
 def test_bad_arguments_are_named():
     points = cloud(2)
     ball = meb_xp.enclosing_ball(points)
@@ -176,6 +251,8 @@ def test_bad_arguments_are_named():
         draw_result(ball, points[:5])
     with pytest.raises(ValueError, match="batch"):
         draw_result(meb_xp.enclosing_ball(points[None]), points)
+    with pytest.raises(ValueError, match="labels"):
+        draw_result(meb_xp.enclosing_ball(points, labels=np.arange(60) % 2), points)
     with pytest.raises(ValueError, match="names"):
         draw_result(ball, points, names=["x"])
     with pytest.raises(ValueError, match="other"):
@@ -194,3 +271,11 @@ def test_example_makes_the_readme_picture(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["picture.py", str(tmp_path / "picture.png")])
     runpy.run_path(str(ROOT / "examples" / "picture.py"), run_name="__main__")
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_gallery_has_a_small_picture_of_each_shape(tmp_path):
+    runpy.run_path(str(ROOT / "examples" / "gallery.py"))["main"](tmp_path)
+    sizes = {path.name: path.stat().st_size for path in tmp_path.iterdir()}
+    assert set(sizes) == {path.name for path in (ROOT / "docs" / "pictures").iterdir()}
+    assert len(sizes) == 9
+    assert max(sizes.values()) < 25_000

@@ -179,7 +179,8 @@ def draw_one(
     title = picture.title()
     if kind.has_outliers:
         inside = host(result.contains(backend_of(result.center).from_host(points)))
-        outliers, support = support[~inside[support]], support[inside[support]]
+        outliers = np.flatnonzero(~inside & np.isfinite(points).all(axis=1))
+        support = support[inside[support]]
         title += f", {len(outliers):,} of {len(points):,} outside"
         if len(outliers):
             canvas.marks(points[outliers[_geometry.sample(len(outliers))]], "outliers", "x", RED)

@@ -122,7 +122,8 @@ def rim(center: np.ndarray, angle: float) -> np.ndarray:
 
 def cap_shadow(center: np.ndarray, angle: float, basis: np.ndarray) -> np.ndarray:
     """The outline of a cap's projection on `basis`: its farthest point in each direction."""
-    directions = circle(721) @ basis.T
+    # An odd number of steps misses the direction opposite the first axis, which may be the center.
+    directions = circle(722) @ basis.T
     along = directions @ center
     edge = np.cos(angle) * center + np.sin(angle) * unit(directions - np.outer(along, center))
     return np.where(along[:, None] >= np.cos(angle), directions, edge) @ basis

@@ -83,11 +83,12 @@ class Map:
         shown = self.project(vectors)
         shown[np.hypot(*shown.T) > _TEAR * self._scale] = np.nan
         canvas.ax.plot(*shown.T, color=FAINT, linewidth=0.6, zorder=0)
-        within = shown[np.all((shown >= box[0]) & (shown <= box[1]), axis=1)]
+        is_within = np.all((shown >= box[0]) & (shown <= box[1]), axis=1)
+        within = shown[is_within]
         if len(within):
-            # Meridians meet at a pole, where their labels would too.
-            is_polar = axis == 1 and abs(vectors[[0, -1], 2]).max() == 1
-            keys = -np.hypot(*within.T) if is_polar else within[:, axis]
+            # Meridians meet at the nearer pole, so their labels go to their other ends.
+            heights = vectors[is_within, 2] * (1 if self._latitude >= 0 else -1)
+            keys = heights if axis == 1 else within[:, 0]
             style = {"color": GRAY, "fontsize": "x-small", "ha": "center" if axis else "left"}
             canvas.ax.text(*within[np.argmin(keys)], label, clip_on=True, zorder=0, **style)
 

@@ -5,13 +5,15 @@ import os
 import re
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 
 import meb_xp
-from meb_xp.cli import _terminal, main
+from meb_xp.cli import _arguments, _help, _terminal, main
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "meb_xp"]
@@ -78,12 +80,51 @@ def test_progress_shows_only_on_a_terminal(write, monkeypatch, terminal):
     assert re.fullmatch(shown if terminal else "", stream.getvalue())
 
 
-def test_shell_examples_of_the_manual(write):
+def test_step_that_reports_nothing_shows_its_time(monkeypatch):
+    shown = threading.Event()
+
+    class Stream(io.StringIO):
+        def isatty(self):
+            return True
+
+        def flush(self):
+            shown.set()
+
+    monkeypatch.setattr(_terminal, "_QUIET", 0.002)
+    monkeypatch.setattr(sys, "stderr", stream := Stream())
+    with _terminal.Progress() as progress, progress.during("reading a.stl"):
+        assert shown.wait(60)
+    assert re.fullmatch(r"(\rreading a.stl \(\d+ s\))+\r +\r", stream.getvalue())
+
+
+@pytest.mark.parametrize("error", [MemoryError(), torch.OutOfMemoryError("CUDA out of memory")])
+def test_lack_of_memory_ends_with_one_line(run, write, monkeypatch, error):
+    def fail(*arguments, **options):
+        raise error
+
+    monkeypatch.setattr(meb_xp, "enclosing_ball", fail)
+    outcome = run("ball", write("0,0\n"))
+    assert outcome.refused("not enough memory")
+    assert outcome.err.count("\n") == 1
+
+
+@pytest.mark.parametrize("command", _help.EXAMPLES)
+def test_help_has_valid_examples_and_every_default(run, command):
+    text = run(command, "--help").out
+    options = re.findall(r"^  (--[\w-]+)(.*(?:\n {4,}.*)*)", text, re.MULTILINE)
+    assert [name for name, words in options if "(default:" not in words] == ["--version"]
+    examples = re.findall(r"^  meb-xp (.*)", text, re.MULTILINE)
+    assert {_arguments.parse(line.split()).command.__name__ for line in examples} == {command}
+    assert examples[0] in run("--help").out
+
+
+@pytest.mark.parametrize("name", ["command-line.md", "files.md"])
+def test_shell_examples_of_the_manual(write, name):
     """Each `$` line runs in one folder, and prints the lines below it, if there are any."""
-    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
     text = "".join(re.findall(r"```console\n(.*?)```", page, re.DOTALL))
     examples = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
-    assert len(examples) > 5
+    assert len(examples) > 4
     function = f'meb-xp() {{ "{sys.executable}" -m meb_xp "$@"; }}; '
     for command, shown in examples:
         done = subprocess.run(["bash", "-c", function + command], capture_output=True, text=True)

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import balls, kernels, large, paper, projections, report, sets, shapes
+from . import balls, counts, kernels, large, paper, projections, report, sets, shapes
 from .harness import Row, Setting, present_devices
 
 # A suite's docstring is its title.
@@ -17,6 +17,8 @@ SUITES = {
         paper.table,
         paper.accuracy,
         projections.projections,
+        counts.counts,
+        counts.loops,
         shapes.polytope,
         shapes.separation,
         kernels.kernels,

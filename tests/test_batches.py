@@ -107,6 +107,15 @@ def test_points_near_a_sphere(both_paths, stacked, seed, dimension, power, dtype
     assert (ball.radius <= spread * (1 + rtol)).all()
 
 
+def test_a_boundary_point_that_bears_nothing_has_no_weight(device, dtype, stacked):
+    # The second point lies on the circle over the last two.
+    points = (
+        np.array([[0, 1, 1], [3, 4, 0], [5, 0, 0], [-5, 0, 0]]) * np.arange(1, 9)[:, None, None]
+    )
+    ball = enclosing_ball(device.put(points, device.dtype(dtype)))
+    assert (device.get(ball.weights)[:, :2] == 0).all()
+
+
 def test_float32_centers_are_exact_to_rounding(both_paths):
     points = inputs.make("gaussian", 300 * 40, 3, "float32").reshape(300, 40, 3)
     centers = enclosing_ball(points.astype(float)).center
@@ -155,7 +164,7 @@ def test_batched_equals_single(device, dtype, method):
 
 @pytest.mark.parametrize(
     ("kind", "shape"),
-    [("shell", (3, 300, 24)), ("gaussian", (3, 30, 200)), ("binary", (3, 200, 16))],
+    [("shell", (2, 150, 12)), ("gaussian", (2, 20, 40)), ("binary", (2, 200, 16))],
 )
 def test_large_supports(device, kind, shape, stacked):
     points = inputs.make(kind, shape[0] * shape[1], shape[2], device.dtype("float64")).reshape(

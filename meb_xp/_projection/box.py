@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .._array import Array, Backend, backend_of
+from .._array import Array, Backend, backend_of, untraced
 from . import median, sort
 from .common import as_rows, as_values, choose_search, may_look
 from .constraints import Constraints, is_infeasible, read_constraints, refuse, term_range
@@ -16,6 +16,7 @@ _MOST_SEARCHES = 24
 _BLIND_RANGE = 1e20
 
 
+@untraced
 def project_box_hyperplane(
     values: Any,
     lower: Any,

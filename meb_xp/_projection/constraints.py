@@ -30,7 +30,7 @@ def read_constraints(
     )
     home = HOST if on_host else backend
     limits = _align(home, given, shape, axis)
-    _check_constraints(home, limits, shape[axis], eps)
+    _check_constraints(home, limits, int(shape[axis]), eps)
     # The problem does not depend on the scale of the hyperplane or of the weights, but squares do.
     steepest = magnitude(home, home.detach(limits.coefficients), -1)[..., None]
     limits = limits._replace(

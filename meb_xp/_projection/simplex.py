@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._array import Array, Backend, backend_of
+from .._array import Array, Backend, backend_of, untraced
 from .._checks import as_number, first_true
 from . import median, sort
 from .common import SHORT_ROW, as_rows, as_values, choose_search, may_look
@@ -15,6 +15,7 @@ _SAMPLE_STEP = 32
 _MARGIN = 1.001
 
 
+@untraced
 def project_simplex(
     values: Any, *, total: float = 1.0, axis: int = -1, method: str = "auto"
 ) -> Array:

@@ -54,37 +54,24 @@ class StackedBalls(Rounds[Balls]):
         origin = backend.cast(backend.gather(chunk.rows, chunk.anchor)[:, 0, :], dtype)
         rows, squares, unit = measure.unit_offsets(backend, chunk.rows, origin)
         linear = squares if chunk.mask is None else xp.where(chunk.mask, squares, -math.inf)
-        problem, likely = Problem(rows, linear), None
-        if before is None and self._start is None and chunk.radii is None:
-            solution, likely = _cold_start(backend, problem, chunk)
-        else:
-            if before is not None:
-                given = backend.scatter(before.slots, before.weights, self._stack.size)
-            else:
-                given = (
-                    xp.zeros_like(squares)
-                    if self._start is None
-                    else backend.take(self._start, chosen)
-                )
-            solution = _warm_start(backend, problem, chunk, given)
+        problem, unit = Problem(rows, linear), backend.cast(unit[:, None], backend.wide)
+        solution, likely = self._begin(problem, chunk, chosen, before)
         if chunk.radii is None:
-            solution = self.improve(problem, solution, likely)
+            weights, center = self.improve(problem, solution, likely)
+            # A point on the boundary that bears no weight may be left with a rounding's worth.
+            weights = xp.where(weights > 4 * backend.eps(dtype), weights, 0.0)
         else:
-            shortfalls = certificate.shortfalls(
-                backend, chunk.radii, backend.cast(unit[:, None], backend.wide), 2.0
-            )
-            solution = self._grow(problem, solution, backend.cast(shortfalls, dtype))
+            shortfalls = certificate.shortfalls(backend, chunk.radii, unit, 2.0)
+            weights, center = self._grow(problem, solution, backend.cast(shortfalls, dtype))
 
-        support = stacked.support_of(backend, solution.weights, problem.basis_size)
-        origin, unit, shift = (
-            backend.cast(a, backend.wide) for a in (origin, unit, solution.center)
-        )
+        support = stacked.support_of(backend, weights, problem.basis_size)
+        origin, shift = backend.cast(origin, backend.wide), backend.cast(center, backend.wide)
         if dtype != backend.wide and chunk.radii is None:
-            origin = origin + shift * unit[:, None]
+            origin = origin + shift * unit
             spokes = backend.offsets(backend.gather(chunk.rows, support.slots), origin)
-            shift, weights = _polished(backend, spokes / unit[:, None, None], support.weights)
+            shift, weights = _polished(backend, spokes / unit[..., None], support.weights)
             support = support._replace(weights=weights)
-        found = certify(self._stack, chunk, origin, shift * unit[:, None], support, dtype)
+        found = certify(self._stack, chunk, origin, shift * unit, support, dtype)
         if before is None:
             return found
         smaller = found.upper <= before.upper
@@ -92,6 +79,21 @@ class StackedBalls(Rounds[Balls]):
             center=xp.where(smaller[:, None], found.center, before.center),
             upper=xp.where(smaller, found.upper, before.upper),
         )
+
+    def _begin(
+        self, problem: Problem, chunk: Chunk, chosen: Array, before: Balls | None
+    ) -> tuple[Solution, Array | None]:
+        """A start, and for a cold one a ranking of the points that are likely to join it."""
+        backend = self.backend
+        if before is not None:
+            given = backend.scatter(before.slots, before.weights, self._stack.size)
+        elif self._start is not None:
+            given = backend.take(self._start, chosen)
+        elif chunk.radii is not None:
+            given = backend.xp.zeros_like(problem.linear)
+        else:
+            return _cold_start(backend, problem, chunk)
+        return _warm_start(backend, problem, chunk, given), None
 
     def _grow(self, centers: Problem, solution: Solution, shortfalls: Array) -> Solution:
         """The balls of balls, from the problem of their centers."""

@@ -37,8 +37,8 @@ class Memory(NamedTuple):
 
     @property
     def model(self) -> int:
-        """For the classifier's low-rank model, which is gone before the others fill."""
-        return 2 * self.total // 3
+        """For the classifier's low-rank model, which is gone before a working set is made."""
+        return self.total - self.cache
 
 
 class Space(Protocol):

@@ -5,6 +5,7 @@ and its linear systems precondition theirs. Arrays are (classes, n).
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _MULTIPLY_COST = 0.06
 # while that ratio times a rounding stays below this.
 _MOST_CANCELLATION = 0.1
 # The model's machines are only a guess, so this share of an active set may still be changing.
-_SETTLED = 0.05
+_SETTLED = 0.25
 _MOST_STEPS = 30
 
 
@@ -39,8 +40,8 @@ class Model:
         self.values, self._coordinates = np.zeros(signs.shape), np.zeros((classes, 0))
         self._weights = 1 / ridge
         self._systems = [ActiveSystem(factor, self._weights) for _ in signs]
-        # Three quarters of the room go to Z, and the rest to two matrices for each class.
-        bytes_per_rank = 4 * size * backend.itemsize(factor.dtype) // 3
+        # Half of the room goes to Z, and a quarter each to copies of its parts and to the systems.
+        bytes_per_rank = 2 * size * backend.itemsize(factor.dtype)
         largest = min(room // bytes_per_rank, math.isqrt(room // (64 * (classes + 1))))
         wanted = _FIRST_RANK
         for _ in range(_MOST_STAGES):
@@ -52,8 +53,9 @@ class Model:
                 break
 
     @property
-    def rank(self) -> int:
-        return self._factor.rank
+    def uncertainty(self) -> np.ndarray:
+        """How far each point lies from the model's subspace, and so how wrong its values may be."""
+        return np.sqrt(self._factor.missing)
 
     @property
     def active(self) -> np.ndarray:
@@ -91,7 +93,7 @@ class Model:
         for _ in range(_MOST_STEPS):
             signs, values, old = self._signs[live], self.values[live], self._coordinates[live]
             active = signs * values < 1
-            self.activate(live, active)
+            self._activate(live, active)
             move = self._solve(live, factor.project(active * signs * self._weights)) - old
             changes = factor.expand(move)
             lengths = self._step_lengths(old, move, 1 - signs * values, signs * changes)[:, None]
@@ -121,7 +123,7 @@ class Model:
             lengths[is_worse] /= 2
         return lengths
 
-    def activate(self, classes: np.ndarray, active: np.ndarray) -> None:
+    def _activate(self, classes: np.ndarray, active: np.ndarray) -> None:
         """Make the systems of some classes those of these active sets."""
         for number, flags in zip(classes, active, strict=True):
             self._systems[number].move_to(flags)
@@ -130,10 +132,21 @@ class Model:
         pairs = zip(classes, vectors, strict=True)
         return np.stack([self._systems[number].solve(vector) for number, vector in pairs])
 
-    def precondition(
-        self, classes: np.ndarray, active: np.ndarray, residuals: np.ndarray
-    ) -> np.ndarray:
-        """Solve the model's systems on the sets that `activate` got, by Woodbury's identity."""
-        factor, weights = self._factor, active * self._weights
-        coordinates = self._solve(classes, factor.project(weights * residuals))
-        return weights * (residuals - factor.expand(coordinates))
+    def preconditioner(
+        self, classes: np.ndarray, active: np.ndarray, rows: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """A solver of the model's systems on the `active` sets, for vectors on the points `rows`."""
+        self._activate(classes, active)
+        weights = active[:, rows] * self._weights[rows]
+        # A copy of a small part of Z is faster to read than the whole.
+        is_small = 4 * len(rows) < self._factor.size
+        factor = self._factor.take(rows) if is_small else self._factor
+        places = slice(None) if is_small else rows
+
+        def solve(residuals: np.ndarray) -> np.ndarray:  # By Woodbury's identity
+            scaled = np.zeros((len(classes), factor.size))
+            scaled[:, places] = weights * residuals
+            fitted = factor.expand(self._solve(classes, factor.project(scaled)))
+            return weights * (residuals - fitted[:, places])
+
+        return solve

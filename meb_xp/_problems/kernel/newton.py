@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._points.kernel import Features
 from .model import Model
-from .signed import FLOAT32_EPS, machine_values
+from .signed import FLOAT32_EPS, fill_values, teams, values_at
 
 # A step shrinks the residual by this factor. More would be lost on an active set that still moves.
 _FORCING = 0.2
@@ -36,20 +36,20 @@ class Newton:
         self._features, self._signs, self._ridge, self._model = features, signs, ridge, model
         self._goal, self.beta = goal, model.coefficients()
         #: Up to date on the support, and elsewhere within `_drift`.
-        self.values, self._drift = np.zeros(signs.shape), np.full(signs.shape, np.inf)
+        self.values, self._drift = model.values.copy(), np.tile(model.uncertainty, (len(signs), 1))
         self.n_iter = np.zeros(len(signs), dtype=np.int64)
         self._noise = FLOAT32_EPS * features.largest
         self._coarse_products = self._noise * np.linalg.norm(1 / ridge) < _NOISE_SHARE
+        self._residuals = np.ones((len(signs), 2))
         self._is_exact = np.zeros(len(signs), dtype=bool)
 
     def solve(
         self, live: np.ndarray, most_steps: int, report: Callable[[int, float], None]
     ) -> None:
         """Step the `live` classes. All end with y·β ≥ 0, and values in full precision."""
-        support = self.beta[live] != 0
-        self.values[live] = self._evaluate(
-            support, support, self.beta[live], coarse=self._coarse_products
-        )
+        start = np.zeros(self.beta.shape)
+        start[live] = self.beta[live]
+        fill_values(self._features, self.values, start != 0, start, coarse=self._coarse_products)
         best, last_gain = np.full(len(self.beta), np.inf), self.n_iter.copy()
         hopeful = live
         for step in range(min(most_steps, _MOST_STEPS)):
@@ -63,88 +63,89 @@ class Newton:
                 self._step(live)
             except np.linalg.LinAlgError:  # Rounding, or a kernel that is not positive.
                 break
-            residuals = self._residuals(live)
-            report(step + 1, float(residuals.max()))
-            sizes = np.linalg.norm(residuals, axis=1)
+            worst, sizes = self._residuals[live].T
+            report(step + 1, float(worst.max()))
             gained = sizes < best[live] / 2
             best[live[gained]], last_gain[live[gained]] = sizes[gained], self.n_iter[live[gained]]
             hopeful = hopeful[(self.n_iter - last_gain)[hopeful] < _PATIENCE]
             live = np.intersect1d(live[~self._is_solved(live)], hopeful)
         self._finish(np.arange(len(self.beta)))
 
-    def _evaluate(
-        self, wanted: np.ndarray, used: np.ndarray, beta: np.ndarray, *, coarse: bool
-    ) -> np.ndarray:
-        return machine_values(self._features, wanted, used, beta, coarse=coarse)
-
     def _finish(self, classes: np.ndarray) -> None:
         """Make the coefficients feasible, and evaluate them at every point in full precision."""
         classes = classes[~self._is_exact[classes]]
         beta = np.where(self._signs[classes] * self.beta[classes] > 0, self.beta[classes], 0.0)
-        everywhere = np.ones(beta.shape, dtype=bool)
-        self.values[classes] = self._evaluate(everywhere, beta != 0, beta, coarse=False)
+        values, everywhere = np.zeros(beta.shape), np.ones(beta.shape, dtype=bool)
+        fill_values(self._features, values, everywhere, beta, coarse=False)
+        self.values[classes], self._residuals[classes] = values, self._measure(classes, beta, values)
         self.beta[classes], self._drift[classes], self._is_exact[classes] = beta, 0.0, True
 
-    def _residuals(self, classes: np.ndarray) -> np.ndarray:
+    def _measure(self, classes: np.ndarray, beta: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The largest residual of each class, and their norm."""
         signs = self._signs[classes]
-        slack = np.maximum(1 - signs * self.values[classes], 0.0)
-        return np.abs(self._ridge * signs * self.beta[classes] - slack)
+        residuals = np.abs(self._ridge * signs * beta - np.maximum(1 - signs * values, 0.0))
+        return np.stack([residuals.max(axis=1), np.sqrt(np.vecdot(residuals, residuals))], axis=1)
 
     def _is_solved(self, classes: np.ndarray) -> np.ndarray:
         is_feasible = (self._signs[classes] * self.beta[classes] >= 0).all(axis=1)
-        return is_feasible & (self._residuals(classes).max(axis=1) <= self._goal)
+        return is_feasible & (self._residuals[classes, 0] <= self._goal)
 
     def _step(self, live: np.ndarray) -> None:
         signs, old, before = self._signs[live], self.beta[live], self.values[live]
-        is_known = np.isfinite(self._drift[live])
-        entering = (old == 0) & is_known & (1 - signs * before > self._goal / 2)
-        active = (signs * old > 0) | entering
-        self._model.activate(live, active)
-        worst = (self._residuals(live) * (is_known | active)).max(axis=1)
-        goals = np.maximum(_FORCING * np.minimum(worst, 1.0), 0.7 * self._goal)
+        active = (signs * old > 0) | ((old == 0) & (signs * before < 1 - self._goal / 2))
+        goals = np.maximum(_FORCING * np.minimum(self._residuals[live, 0], 1.0), 0.7 * self._goal)
+        beta, lost = active * old, np.zeros(old.shape)
+        fill_values(self._features, lost, active, old - beta, coarse=self._coarse_products)
+        values, moves = before - lost, np.zeros((len(live), 1))
+        for team in teams(active, active):
+            rows = np.flatnonzero(active[team].any(axis=0))
+            flags = active[team, rows]
+            residuals = signs[team, rows] - values[team, rows] - self._ridge[rows] * beta[team, rows]
+            precondition = self._model.preconditioner(live[team], active[team], rows)
+            move, change = self._conjugate_gradients(
+                rows, flags, flags * residuals, precondition, goals[team]
+            )
+            beta[team, rows] += move
+            values[team, rows] += change
+            change -= lost[team, rows]
+            moves[team, 0] = np.sqrt(np.vecdot(change, change) / np.maximum(flags.sum(axis=1), 1))
 
-        beta, dropped = active * old, ~active & (old != 0)
-        coarse = self._coarse_products
-        values = before - self._evaluate(active, dropped, dropped * old, coarse=coarse)
-        self._conjugate_gradients(live, active, beta, values, goals)
-
-        moves = ((active * (values - before)) ** 2).sum(axis=1) / np.maximum(active.sum(axis=1), 1)
-        drift = self._drift[live] + _LARGEST_MOVE * np.sqrt(moves)[:, None]
-        near = ~active & (dropped | (signs * values - 1 < drift))
-        coarse = bool((self._noise * np.linalg.norm(beta, axis=1) < _NOISE_SHARE * goals).all())
-        values = np.where(near, self._evaluate(near, active, beta, coarse=coarse), values)
+        drift = self._drift[live] + _LARGEST_MOVE * moves
+        near = ~active & ((old != 0) | (signs * values - 1 < drift))
+        coarse = bool((self._noise * np.sqrt(np.vecdot(beta, beta)) < _NOISE_SHARE * goals).all())
+        fill_values(self._features, values, near, beta, coarse=coarse)
         self.beta[live], self.values[live] = beta, values
-        self._drift[live], self._is_exact[live] = np.where(active | near, 0.0, drift), False
+        self._drift[live], self._is_exact[live] = drift * ~(active | near), False
+        self._residuals[live] = self._measure(live, beta, values)
         self.n_iter[live] += 1
 
     def _conjugate_gradients(
         self,
-        live: np.ndarray,
+        rows: np.ndarray,
         active: np.ndarray,
-        beta: np.ndarray,
-        values: np.ndarray,
+        residuals: np.ndarray,
+        precondition: Callable[[np.ndarray], np.ndarray],
         goals: np.ndarray,
-    ) -> None:
-        """Change `beta` and `values` on the active sets, until no residual is above its goal."""
-        residuals = active * (self._signs[live] - values - self._ridge * beta)
-        directions, energies = np.zeros(beta.shape), np.ones(len(live))
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The changes of β and f on the points `rows` that bring the residuals to their goals."""
+        move, change, direction = (np.zeros(residuals.shape) for _ in range(3))
+        ridge, energy = self._ridge[rows], np.ones(len(goals))
         for _ in range(_MOST_PRODUCTS):
-            busy = np.flatnonzero(np.abs(residuals).max(axis=1) > goals)
-            if not len(busy):
+            busy = np.abs(residuals).max(axis=1, initial=0.0) > goals
+            if not busy.any():
                 break
-            flags, residual = active[busy], residuals[busy]
-            direction = self._model.precondition(live[busy], flags, residual)
-            energy = np.vecdot(direction, residual)
-            direction += (energy / energies[busy])[:, None] * directions[busy]
-            if not np.isfinite(direction).all():
+            search = precondition(residuals)
+            energy, previous = np.where(busy, np.vecdot(search, residuals), 1.0), energy
+            direction = (search + (energy / previous)[:, None] * direction) * busy[:, None]
+            if not (np.isfinite(direction).all() and energy.min() > 0):
                 raise np.linalg.LinAlgError
-            product = self._evaluate(flags, flags, direction, coarse=self._coarse_products)
-            image = product + self._ridge * direction
-            curvature = np.vecdot(image, direction)
-            if not ((energy > 0) & (curvature > 0)).all():
+            product = values_at(self._features, rows, rows, direction, coarse=self._coarse_products)
+            image = active * product + ridge * direction
+            curvature = np.where(busy, np.vecdot(image, direction), 1.0)
+            if not curvature.min() > 0:
                 raise np.linalg.LinAlgError
             length = (energy / curvature)[:, None]
-            beta[busy] += length * direction
-            values[busy] += length * product
-            residuals[busy] -= length * image
-            directions[busy], energies[busy] = direction, energy
+            move += length * direction
+            change += length * active * product
+            residuals -= length * image
+        return move, change

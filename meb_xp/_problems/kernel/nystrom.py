@@ -14,6 +14,8 @@ from ..._points.kernel import Features
 PIVOTS = 128
 # A direction whose variance is below this many roundings of the kernel is noise.
 _NOISE = 200
+# Rows of Z that are copied at once, to stay in the cache for their product.
+_ROWS = 1024
 
 
 class Factor:
@@ -51,9 +53,9 @@ class Factor:
     def moments(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Σ weightsᵢ·zᵢzᵢᵀ over some rows, for positive weights."""
         total = np.zeros((self.rank,) * 2)
-        for part in parts(len(rows), min(4 * self.rank, self.size // 4)):
+        for part in parts(len(rows), min(_ROWS, self.size // 8)):
             (block,) = self.take(rows[part]).blocks
-            block = block * self.backend.from_host(np.sqrt(weights[part, None]), block.dtype)
+            block *= self.backend.from_host(np.sqrt(weights[part, None]), block.dtype)
             total += self.backend.to_host(block.T @ block)
         return total
 
@@ -108,7 +110,7 @@ class ActiveSystem:
         self._factor, self._weights = factor, weights
         self._active = np.zeros(factor.size, dtype=bool)
         self._matrix: np.ndarray = np.eye(factor.rank)
-        self._cholesky = self._matrix
+        self._cholesky = self._matrix.copy()
 
     def move_to(self, active: np.ndarray) -> None:
         """Raises `LinAlgError` if rounding has spoilt the matrix."""
@@ -117,10 +119,10 @@ class ActiveSystem:
             return
         if changed >= np.count_nonzero(active):
             self._active, self._matrix = np.zeros_like(active), np.eye(self._factor.rank)
-        for sign, flags in [(1, active & ~self._active), (-1, self._active & ~active)]:
+        for update, flags in [(np.add, active > self._active), (np.subtract, active < self._active)]:
             if flags.any():
                 rows = np.flatnonzero(flags)
-                self._matrix = self._matrix + sign * self._factor.moments(rows, self._weights[rows])
+                update(self._matrix, self._factor.moments(rows, self._weights[rows]), self._matrix)
         self._active, self._cholesky = active.copy(), np.linalg.cholesky(self._matrix)
 
     def solve(self, vector: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._array import parts
 from ..._points.kernel import Features
 
 FLOAT32_EPS = 2.0**-23
@@ -13,7 +14,7 @@ def _costs(wanted: np.ndarray, used: np.ndarray) -> tuple[float, float]:
     """In kernel values: for each machine apart, and for all together on the unions of points."""
     apart = float(wanted.sum(axis=1, dtype=float) @ used.sum(axis=1))
     together = float(wanted.any(axis=0).sum()) * float(used.any(axis=0).sum())
-    share = _SYMMETRIC_COST if wanted is used else 1.0
+    share = _SYMMETRIC_COST if np.array_equal(wanted, used) else 1.0
     return share * apart, together * (1 + _MACHINE_COST * len(used))
 
 
@@ -21,23 +22,35 @@ def product_cost(wanted: np.ndarray, used: np.ndarray) -> float:
     return min(_costs(wanted, used))
 
 
-def machine_values(
-    features: Features, wanted: np.ndarray, used: np.ndarray, beta: np.ndarray, *, coarse: bool
-) -> np.ndarray:
-    """The `wanted` values, and 0 elsewhere. β must be 0 where it is not `used`."""
+def teams(wanted: np.ndarray, used: np.ndarray) -> list[slice]:
+    """The machines as one team that shares kernel values, or each alone, whichever costs less."""
     apart, together = _costs(wanted, used)
-    teams = [slice(None)] if together < apart else [slice(c, c + 1) for c in range(len(beta))]
-    values = np.zeros(beta.shape)
-    for team in teams:
+    return [slice(None)] if together < apart else list(parts(len(used), 1))
+
+
+def values_at(
+    features: Features, rows: np.ndarray, columns: np.ndarray, beta: np.ndarray, *, coarse: bool
+) -> np.ndarray:
+    """The values at the points `rows`, for coefficients on the points `columns`."""
+    if not (len(rows) and len(columns)):
+        return np.zeros((len(beta), len(rows)))
+    sums = features.sums(rows, columns, beta.T, coarse=coarse)
+    if not np.isfinite(sums).all():
+        raise ValueError("kernel gave NaN or inf")
+    return sums.T + beta.sum(axis=1, keepdims=True)
+
+
+def fill_values(
+    features: Features, values: np.ndarray, wanted: np.ndarray, beta: np.ndarray, *, coarse: bool
+) -> None:
+    """Write the `wanted` entries of `values`."""
+    used = beta != 0
+    for team in teams(wanted, used):
         is_wanted, is_used = wanted[team].any(axis=0), used[team].any(axis=0)
         columns = np.flatnonzero(is_used)
         # The square part of the matrix is symmetric, which makes it cheaper.
         has_square = not (is_used & ~is_wanted).any()
         others = np.flatnonzero(is_wanted & ~is_used if has_square else is_wanted)
-        coefficients = beta[team, columns].T
         for rows in [columns, others] if has_square else [others]:
-            if len(rows) and len(columns):
-                values[team, rows] = features.sums(rows, columns, coefficients, coarse=coarse).T
-    if not np.isfinite(values).all():
-        raise ValueError("kernel gave NaN or inf")
-    return wanted * (values + beta.sum(axis=1, keepdims=True))
+            found = values_at(features, rows, columns, beta[team, columns], coarse=coarse)
+            values[team, rows] = np.where(wanted[team, rows], found, values[team, rows])

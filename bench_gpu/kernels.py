@@ -1,100 +1,136 @@
-"""The estimators beside libsvm, through scikit-learn."""
+"""The estimators beside libsvm, through scikit-learn. Both run at their default tolerances."""
 
 import functools
-import subprocess
-import sys
+import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from . import data
-from .harness import NUMPY, Row, Setting, best_time, host, require, seconds, speedup
+from . import data, tables
+from .harness import NUMPY, Row, Setting, best_time, cost, host, peak_bytes, require, speedup
 
-# A process of its own, so that its peak is that of this fit.
-_LARGE_FIT = """
-import resource, sys, time
-import numpy as np
-from meb_xp.sklearn import SVDD
-
-points = np.random.default_rng(0).normal(size=(int(sys.argv[1]), 16))
-start = time.perf_counter()
-model = SVDD(nu=0.05).fit(points)
-taken = time.perf_counter() - start
-if sys.platform == "linux":  # There `ru_maxrss` starts from the parent's.
-    peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-else:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(taken, peak, np.mean(model.predict(points[:20000]) < 0))
-"""
+# A fit that is shorter than this many seconds is timed three times.
+_SHORT_FIT = 0.5
+# `OneClassSVM` stops once its scores are right to this. Nearer to zero, it has decided nothing.
+_LIBSVM_TOLERANCE = 1e-3
 
 
-def _fit(model: Any, *arguments: np.ndarray) -> tuple[float, Any]:
-    return best_time(lambda: model.fit(*arguments), lambda _: None), model
+def _fit(model: Any, *arguments: np.ndarray) -> float:
+    times: list[float] = []
+    while len(times) < 3 and min(times, default=0.0) < _SHORT_FIT:
+        start = time.perf_counter()
+        model.fit(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _split(count: int, *arrays: np.ndarray) -> list[np.ndarray]:
+    """For each array, at most `count` rows to fit, and then a few hundred or thousand to test."""
+    count = min(count, len(arrays[0]) - 500)
+    return [part for array in arrays for part in (array[:count], array[count : count + 5000])]
+
+
+def _detect(name: str, points: np.ndarray, new: np.ndarray, nu: float, narrow: bool) -> Row:
+    from sklearn.svm import OneClassSVM
+
+    from meb_xp.sklearn import SVDD
+
+    gamma = 10 / (points.shape[1] * points.var()) if narrow else "scale"
+    detector, peer = SVDD(nu=nu, gamma=gamma), OneClassSVM(nu=nu, gamma=gamma)
+    ours, theirs = _fit(detector, points), _fit(peer, points)
+    scores = peer.decision_function(new)
+    differs = (detector.predict(new) > 0) != (scores > 0)
+    share = np.mean(differs & (np.abs(scores) > _LIBSVM_TOLERANCE))
+    require(share < 0.01, f"the detectors differ on {share:.1%} of {name}")
+    work = f"`SVDD(nu={nu})`, {data.label(name, points)}"
+    if narrow:
+        row = cost(f"{work}, 10 × gamma", ours, "× `OneClassSVM`'s time", theirs, must=1.5, aim=1)
+    else:
+        row = speedup(work, ours, "`OneClassSVM`", lambda: theirs, must=1)
+    row.detail += f"; they agree on {1 - differs.mean():.1%} of new points"
+    return row
 
 
 def kernels(setting: Setting) -> Iterator[Row]:
-    """Kernel machines"""
-    from sklearn.datasets import make_classification
-    from sklearn.svm import SVC, OneClassSVM
-
+    """Kernel balls"""
     import meb_xp
-    from meb_xp.sklearn import SVDD, CoreVectorClassifier
 
-    for dimension, nu, must in [(16, 0.05, 2), (16, 0.5, None), (2, 0.05, None)]:
-        points, new = (data.gaussian(setting.size(20_000), dimension, seed=seed) for seed in (0, 1))
-        (ours, detector), (theirs, peer) = (
-            _fit(model(nu=nu), points) for model in (SVDD, OneClassSVM)
+    samples = {name: _split(setting.size(8000), tables.load(name)[0]) for name in tables.NAMES}
+    for nu in (0.05, 0.5):
+        rows = [_detect(name, *sample, nu, False) for name, sample in samples.items()]
+        yield from rows
+        yield Row(
+            f"`SVDD(nu={nu})`, the median of these {len(rows)} tables",
+            float(np.median([row.value or 0.0 for row in rows])),
+            "× faster than `OneClassSVM`",
+            higher_is_better=True,
+            must=3,
+            aim=10,
         )
-        agreement = np.mean(detector.predict(new) == peer.predict(new))
-        require(agreement > 0.97, f"the detectors agree on only {agreement:.1%}")
-        work = f"`SVDD(nu={nu})`, {data.label('Gaussian', points)}"
-        row = speedup(work, ours, "`OneClassSVM`", lambda taken=theirs: taken, must=must)
-        row.detail += f"; they agree on {agreement:.2%} of new points"
-        yield row
-        for device in setting.devices if must else ():
-            if device is not NUMPY:
-                call = functools.partial(meb_xp.kernel_ball, device.put(points), nu=nu)
+    yield from (_detect(name, *sample, 0.05, True) for name, sample in samples.items())
 
-                def check(ball: Any, best: float = detector.objective_) -> None:
-                    require(abs(host(ball.objective) / best - 1) < 1e-5, "its objective differs")
+    points = samples["Proteins"][0]
+    expected = meb_xp.kernel_ball(points, nu=0.05).objective
 
-                yield speedup(
-                    work,
-                    best_time(call, check, device),
-                    "`OneClassSVM`",
-                    lambda taken=theirs: taken,
-                    device=device.name,
-                )
+    def timed(device: Any) -> float:
+        def check(ball: Any) -> None:
+            require(abs(host(ball.objective) / expected - 1) < 1e-5, "its objective differs")
 
-    size = setting.size(200_000)
-    output = subprocess.run(
-        [sys.executable, "-c", _LARGE_FIT, str(size)], capture_output=True, text=True, check=True
-    )
-    taken, peak, outside = map(float, output.stdout.split())
-    require(abs(outside - 0.05) < 0.02, f"{outside:.1%} of the points are outside")
-    yield Row(
-        f"`SVDD(nu=0.05)`, Gaussian {size:,} × 16",
-        peak / 1e9,
-        "GB at the process's peak",
-        f"in {seconds(taken)}",
-        must=2,
-    )
+        call = functools.partial(meb_xp.kernel_ball, device.put(points), nu=0.05)
+        return best_time(call, check, device)
 
-    size = setting.size(50_000)
-    points, labels = make_classification(
-        size + 5000, 16, n_informative=8, class_sep=1.5, random_state=0
-    )
-    fits = [
-        _fit(model(C=10), points[:size], labels[:size]) for model in (CoreVectorClassifier, SVC)
-    ]
-    scores = [model.score(points[size:], labels[size:]) for _, model in fits]
-    require(
-        scores[0] > scores[1] - 0.02, f"its accuracy is {scores[0]:.1%}, against {scores[1]:.1%}"
-    )
-    row = speedup(
-        f"`CoreVectorClassifier(C=10)`, {size:,} × 16", fits[0][0], "`SVC`", lambda: fits[1][0]
-    )
-    counts = " against ".join(f"{len(model.support_):,}" for _, model in fits)
-    row.detail += f"; accuracy {scores[0]:.1%} against {scores[1]:.1%}; {counts} support vectors"
+    work = f"`kernel_ball(nu=0.05)`, {data.label('Proteins', points)}"
+    for device in setting.devices:
+        if device is not NUMPY:
+            yield cost(work, timed(device), "× NumPy's time", timed(NUMPY), device=device.name)
+
+
+def _classify(name: str, count: int, points: np.ndarray, labels: np.ndarray, flips: float) -> Row:
+    from sklearn.svm import SVC
+
+    from meb_xp.sklearn import CoreVectorClassifier
+
+    classes, codes = np.unique(labels, return_inverse=True)
+    points, new, codes, truth = _split(count, points, codes)
+    random = np.random.default_rng(0)
+    others = (codes + random.integers(1, len(classes), len(codes))) % len(classes)
+    codes = np.where(random.random(len(codes)) < flips, others, codes)
+    models = CoreVectorClassifier(), SVC()
+    ours, theirs = (_fit(model, points, codes) for model in models)
+    accuracy, expected = (model.score(new, truth) for model in models)
+    # A sample of a few hundred rows, as with --shrink, leaves the two fits further apart.
+    allowed = 0.01 if count >= 20_000 else 0.1
+    require(accuracy > expected - allowed, f"its accuracy is {accuracy:.1%}, not {expected:.1%}")
+    work = f"`CoreVectorClassifier()`, {data.label(name, points)}, {len(classes)} classes"
+    work += f", {flips:.0%} of labels flipped" if flips else ""
+    row = cost(work, ours, "× `SVC`'s time", theirs, must=2, aim=1)
+    counts = " against ".join(f"{len(model.support_):,}" for model in models)
+    row.detail += f"; accuracy {accuracy:.1%} against {expected:.1%}; {counts} support vectors"
+    return row
+
+
+def classifiers(setting: Setting) -> Iterator[Row]:
+    """Kernel classifiers"""
+    crashes, injuries = tables.load("FARS")
+    proteins, deviations = tables.load("Proteins")
+    for name, points, labels in [
+        ("FARS", crashes, injuries),
+        ("Proteins", proteins, deviations > np.median(deviations)),
+    ]:
+        for flips in (0.0, 0.15):
+            yield _classify(name, setting.size(20_000), points, labels, flips)
+
+
+def large_classifier(setting: Setting) -> Iterator[Row]:
+    """A large kernel classifier"""
+    from meb_xp.sklearn import CoreVectorClassifier
+
+    points, injuries = tables.load("FARS")
+    size, is_fatal, model = setting.size(100_000), injuries == "Fatal_Injury", CoreVectorClassifier()
+    peak = peak_bytes(lambda: model.fit(points[:size], is_fatal[:size]))
+    work = f"`CoreVectorClassifier()`, {data.label('FARS', points[:size])}"
+    yield Row(work, peak / model.memory_limit, "× the default `memory_limit`", must=1)
+    row = _classify("FARS", size, points, is_fatal, 0.0)
+    row.must = None
     yield row

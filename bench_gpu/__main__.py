@@ -22,6 +22,8 @@ SUITES = {
         shapes.polytope,
         shapes.separation,
         kernels.kernels,
+        kernels.classifiers,
+        kernels.large_classifier,
         large.large,
         large.loading,
     )

@@ -8,7 +8,18 @@ from typing import Any
 import numpy as np
 
 from . import data, tables
-from .harness import NUMPY, Row, Setting, best_time, cost, host, peak_bytes, require, speedup
+from .harness import (
+    NUMPY,
+    Row,
+    Setting,
+    best_time,
+    cost,
+    host,
+    peak_bytes,
+    require,
+    speedup,
+    summary,
+)
 
 # A fit that is shorter than this many seconds is timed three times.
 _SHORT_FIT = 0.5
@@ -44,10 +55,9 @@ def _detect(name: str, points: np.ndarray, new: np.ndarray, nu: float, narrow: b
     share = np.mean(differs & (np.abs(scores) > _LIBSVM_TOLERANCE))
     require(share < 0.01, f"the detectors differ on {share:.1%} of {name}")
     work = f"`SVDD(nu={nu})`, {data.label(name, points)}"
-    if narrow:
-        row = cost(f"{work}, 10 × gamma", ours, "× `OneClassSVM`'s time", theirs, must=1.5, aim=1)
-    else:
-        row = speedup(work, ours, "`OneClassSVM`", lambda: theirs, must=1)
+    work += ", 10 × gamma" if narrow else ""
+    limits = {"must": 1 / 1.5, "aim": 1} if narrow else {"must": 1}
+    row = speedup(work, ours, "`OneClassSVM`", lambda: theirs, **limits)
     row.detail += f"; they agree on {1 - differs.mean():.1%} of new points"
     return row
 
@@ -57,17 +67,13 @@ def kernels(setting: Setting) -> Iterator[Row]:
     import meb_xp
 
     samples = {name: _split(setting.size(8000), tables.load(name)[0]) for name in tables.NAMES}
+    races = []
     for nu in (0.05, 0.5):
         rows = [_detect(name, *sample, nu, False) for name, sample in samples.items()]
         yield from rows
-        yield Row(
-            f"`SVDD(nu={nu})`, the median of these {len(rows)} tables",
-            float(np.median([row.value or 0.0 for row in rows])),
-            "× faster than `OneClassSVM`",
-            higher_is_better=True,
-            must=3,
-            aim=10,
-        )
+        yield summary(f"`SVDD(nu={nu})` on these tables", rows, must=3, aim=10)
+        races += rows
+    yield summary(f"Outlier detection on {len(samples)} real tables", races, headline=True)
     yield from (_detect(name, *sample, 0.05, True) for name, sample in samples.items())
 
     points = samples["Proteins"][0]
@@ -104,7 +110,7 @@ def _classify(name: str, count: int, points: np.ndarray, labels: np.ndarray, fli
     require(accuracy > expected - allowed, f"its accuracy is {accuracy:.1%}, not {expected:.1%}")
     work = f"`CoreVectorClassifier()`, {data.label(name, points)}, {len(classes)} classes"
     work += f", {flips:.0%} of labels flipped" if flips else ""
-    row = cost(work, ours, "× `SVC`'s time", theirs, must=2, aim=1)
+    row = speedup(work, ours, "`SVC`", lambda: theirs, must=0.5, aim=1)
     counts = " against ".join(f"{len(model.support_):,}" for model in models)
     row.detail += f"; accuracy {accuracy:.1%} against {expected:.1%}; {counts} support vectors"
     return row
@@ -114,12 +120,15 @@ def classifiers(setting: Setting) -> Iterator[Row]:
     """Kernel classifiers"""
     crashes, injuries = tables.load("FARS")
     proteins, deviations = tables.load("Proteins")
+    rows = []
     for name, points, labels in [
         ("FARS", crashes, injuries),
         ("Proteins", proteins, deviations > np.median(deviations)),
     ]:
         for flips in (0.0, 0.15):
-            yield _classify(name, setting.size(20_000), points, labels, flips)
+            rows.append(_classify(name, setting.size(20_000), points, labels, flips))
+            yield rows[-1]
+    yield summary("A kernel classifier on real tables, clean and noisy", rows, headline=True)
 
 
 def large_classifier(setting: Setting) -> Iterator[Row]:
@@ -127,7 +136,11 @@ def large_classifier(setting: Setting) -> Iterator[Row]:
     from meb_xp.sklearn import CoreVectorClassifier
 
     points, injuries = tables.load("FARS")
-    size, is_fatal, model = setting.size(100_000), injuries == "Fatal_Injury", CoreVectorClassifier()
+    size, is_fatal, model = (
+        setting.size(100_000),
+        injuries == "Fatal_Injury",
+        CoreVectorClassifier(),
+    )
     peak = peak_bytes(lambda: model.fit(points[:size], is_fatal[:size]))
     work = f"`CoreVectorClassifier()`, {data.label('FARS', points[:size])}"
     yield Row(work, peak / model.memory_limit, "× the default `memory_limit`", must=1)

@@ -207,6 +207,14 @@ def test_fractional_weights_as_in_the_one_class_svm():
     assert weights[ours.predict(points) < 0].sum() <= 0.3 * weights.sum()
 
 
+@pytest.mark.parametrize("size", [200, 1100])
+def test_weights_of_any_size(size):
+    points, labels = noisy(size)
+    weights = 10 ** np.random.default_rng(0).uniform(-28, 2, size)
+    model = CoreVectorClassifier(gamma=0.3, rtol=1e-9).fit(points, labels, weights)
+    assert_optimal(model, rbf_kernel(points, gamma=0.3), labels, weights, 1e-6)
+
+
 @pytest.mark.parametrize("class_weight", ["balanced", {0: 5, 2: 0.1}])
 def test_class_weights_scale_c(class_weight):
     points, labels = noisy(200, 3)

@@ -105,9 +105,18 @@ def fit_machines(
             space, monitor = _Labelled(features, signs, ridge), new_monitor()
             dual = Dual(space, np.zeros(size), np.full(size, math.inf), space.certify)
             monitor.n_iter += start.n_iter
-            weights, products = solve_dual(dual, start.solution or dual.start(), monitor, memory)
+            weights, products = solve_dual(
+                dual, start.solution or _first_point(dual, ridge), monitor, memory
+            )
             complaint = monitor.complaint("dual objective")
             yield Machine(weights * signs / (weights @ products), int(monitor.n_iter[0]), complaint)
+
+
+def _first_point(dual: Dual, ridge: np.ndarray) -> Solution:
+    """All the weight on the least ridge. Taking it back from a huge one would cancel."""
+    weights = np.zeros(len(ridge))
+    weights[ridge.argmin()] = 1.0
+    return Solution(weights, dual.products(weights))
 
 
 def _newton_starts(

@@ -135,7 +135,7 @@ class Model:
     def preconditioner(
         self, classes: np.ndarray, active: np.ndarray, rows: np.ndarray
     ) -> Callable[[np.ndarray], np.ndarray]:
-        """A solver of the model's systems on the `active` sets, for vectors on the points `rows`."""
+        """A solver of the model's systems on the `active` sets, for vectors on `rows`."""
         self._activate(classes, active)
         weights = active[:, rows] * self._weights[rows]
         # A copy of a small part of Z is faster to read than the whole.

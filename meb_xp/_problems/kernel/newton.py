@@ -77,7 +77,10 @@ class Newton:
         beta = np.where(self._signs[classes] * self.beta[classes] > 0, self.beta[classes], 0.0)
         values, everywhere = np.zeros(beta.shape), np.ones(beta.shape, dtype=bool)
         fill_values(self._features, values, everywhere, beta, coarse=False)
-        self.values[classes], self._residuals[classes] = values, self._measure(classes, beta, values)
+        self.values[classes], self._residuals[classes] = (
+            values,
+            self._measure(classes, beta, values),
+        )
         self.beta[classes], self._drift[classes], self._is_exact[classes] = beta, 0.0, True
 
     def _measure(self, classes: np.ndarray, beta: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -100,7 +103,9 @@ class Newton:
         for team in teams(active, active):
             rows = np.flatnonzero(active[team].any(axis=0))
             flags = active[team, rows]
-            residuals = signs[team, rows] - values[team, rows] - self._ridge[rows] * beta[team, rows]
+            residuals = (
+                signs[team, rows] - values[team, rows] - self._ridge[rows] * beta[team, rows]
+            )
             precondition = self._model.preconditioner(live[team], active[team], rows)
             move, change = self._conjugate_gradients(
                 rows, flags, flags * residuals, precondition, goals[team]

@@ -119,7 +119,10 @@ class ActiveSystem:
             return
         if changed >= np.count_nonzero(active):
             self._active, self._matrix = np.zeros_like(active), np.eye(self._factor.rank)
-        for update, flags in [(np.add, active > self._active), (np.subtract, active < self._active)]:
+        for update, flags in [
+            (np.add, active > self._active),
+            (np.subtract, active < self._active),
+        ]:
             if flags.any():
                 rows = np.flatnonzero(flags)
                 update(self._matrix, self._factor.moments(rows, self._weights[rows]), self._matrix)

@@ -20,8 +20,8 @@ _LARGEST_BLOCK = 4096
 _REDUCTION = 1e-2
 # The gap is at most the violation. The last round aims at this share of the tolerance.
 _FINAL_SHARE = 0.1
-_FRACTION = 16
-_SPARE = 2
+# Each side offers up to this share of the support, but only so many times its violators.
+_SUPPORT_SHARE, _SPARE = 1 / 16, 3
 
 
 class Search:
@@ -49,15 +49,8 @@ class Search:
 
     def _improve_block(self, block: np.ndarray, goal: float) -> None:
         dual, (weights, products) = self._dual, self.solution
-        start, moved = Solution(weights[block], products[block]), weights.copy()
-        moved[block] = smo.improve(
-            dual.space.gram(block),
-            dual.linear[block],
-            dual.caps[block],
-            start,
-            goal,
-            self._capacity,
-        )
+        moved = weights.copy()
+        moved[block] = smo.improve(dual, block, self.solution, goal, self._capacity)
         self.solution = Solution(moved, products + dual.products(moved - weights))
 
     def _choose(self, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -66,14 +59,14 @@ class Search:
         # Where nearly all points tie, a small set swings to and fro. So slow solves get more.
         self._rounds += 1
         least = _LEAST_NEWCOMERS * min(1 + self._rounds // 5, _MOST_GROWTH)
-        count = max(least, len(free), support // _FRACTION)
+        count = max(least, len(free), int(_SUPPORT_SHARE * support))
         # At the optimum the points with weight are those that score above some level.
         level = np.partition(scores, -support)[-support]
         chosen = [free]
         for side, excess in [(weights == 0, scores - level), (is_full, level - scores)]:
             members = np.flatnonzero(side)
             excess = excess[members]
-            useful = max(least, int(_SPARE * np.count_nonzero(excess > 0)))
+            useful = max(least, _SPARE * int(np.count_nonzero(excess > 0)))
             chosen += [members[_spread(excess, min(count, useful))]] if len(members) else []
         return np.concatenate(chosen)
 

@@ -13,6 +13,7 @@ from ..._compiled.kernel import smo as compiled_steps
 from ..._points.rows import unit_of
 from ..._solvers import dense
 from ..._solvers.subproblem import EPS, MatrixGram, Solution, Subproblem, one_group
+from .dual import Dual
 
 # Steps for each point of the set, before it counts as too ill-conditioned for them. They then have
 # cost about as much as an exact solve. A step in NumPy takes some thirty times as long.
@@ -22,39 +23,37 @@ _LARGEST_EXACT = 1000
 
 
 def improve(
-    gram: np.ndarray,
-    linear: np.ndarray,
-    caps: np.ndarray,
-    start: Solution,
-    goal: float,
-    capacity: int,
+    dual: Dual, block: np.ndarray, start: Solution, goal: float, capacity: int
 ) -> np.ndarray:
-    """Weights with the same sum and a `violation` of at most `goal`, or as near as is cheap.
+    """Weights on `block` with the same sum, and a `violation` of `goal` or as near as is cheap.
 
-    `gram` is overwritten. A matrix of order `capacity` fills the memory that may be used.
+    A matrix of order `capacity` fills the memory that may be used.
     """
-    unit = unit_of(np.diagonal(gram))  # Squared scores must not overflow.
-    if not 2**-100 < unit < 2**100:
+    gram, caps = dual.space.gram(block), dual.caps[block]
+    # Both solvers expect vectors of about unit length.
+    unit = unit_of(np.minimum(np.diagonal(gram), dual.space.largest) / 2)
+    if unit != 1:
         gram /= unit
-        scaled = Solution(start.weights, start.center / unit)
-        return improve(gram, linear / unit, caps, scaled, goal / unit, capacity)
-    weights, scores = start.weights.copy(), linear - 2 * start.center
+    linear = dual.linear[block] / unit
+    weights, scores = start.weights[block], linear - 2 * start.center[block] / unit
     # The exact solver holds several copies of its matrix.
     largest = min(_LARGEST_EXACT, capacity // 2)
     run, budget = compiled_steps, _COMPILED_STEPS
     if not _compiled.available():
         run, budget = steps, _PORTABLE_STEPS if len(weights) <= largest else _COMPILED_STEPS // 3
-    if run(gram, caps, weights, scores, goal, EPS * unit, budget * len(weights)):
+    if run(gram, caps, weights, scores, goal / unit, EPS, budget * len(weights)):
         return weights
     is_free = (weights > 0) & (weights < caps)
     if 1 < np.count_nonzero(is_free) < largest:
         level = np.median(scores[is_free])
         excess = np.where(is_free, math.inf, np.where(weights > 0, level - scores, scores - level))
         part = np.sort(np.argsort(-excess, kind="stable")[:largest])
-        block = MatrixGram(gram[np.ix_(part, part)] / unit)
-        cap = caps[part] if caps[0] < math.inf else math.inf
-        problem = Subproblem(block, linear[part] / unit, one_group(len(part)), cap)
-        products = (linear - scores)[part] / (2 * unit)
+        matrix, cap = (
+            MatrixGram(gram[np.ix_(part, part)]),
+            caps[part] if dual.is_capped else math.inf,
+        )
+        problem = Subproblem(matrix, linear[part], one_group(len(part)), cap)
+        products = (linear - scores)[part] / 2
         weights[part] = dense.solve(problem, Solution(weights[part], products)).weights
     return weights
 

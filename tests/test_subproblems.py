@@ -5,6 +5,7 @@ import pytest
 from support import peers
 
 from meb_xp._solvers import dense, interior_point, thinning
+from meb_xp._solvers.factored import factored
 from meb_xp._solvers.subproblem import MatrixGram, RowGram, Solution, Subproblem, one_group
 
 
@@ -38,3 +39,14 @@ def test_copies_of_points_need_no_thinning(monkeypatch, blur):
     distinct = len(set(chosen))
     np.testing.assert_allclose(weights[weights > 0], np.full(distinct, 1 / distinct))
     np.testing.assert_allclose(center, weights @ rows, atol=1e-15)
+
+
+@pytest.mark.parametrize("order", [5, 150])
+@pytest.mark.parametrize("shift", [0, -1000])
+def test_one_factorisation_solves_several_systems(order, shift):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(2 * order, order))
+    matrix = rows.T @ rows + shift * np.eye(order)
+    solve = factored(matrix)
+    for wanted in rng.normal(size=(2, order)):
+        np.testing.assert_allclose(solve(matrix @ wanted), wanted, atol=1e-11)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .factored import factored
 from .subproblem import EPS, Solution, Subproblem, solve_cost
 
 _MAX_STEPS = 50
@@ -115,16 +116,18 @@ def _newton_factory(problem: Subproblem) -> Callable[[np.ndarray, np.ndarray], N
 
     dimension, rows = problem.gram.dimension, problem.gram.coordinates(np.arange(size))
     lifted = np.concatenate([math.sqrt(2) * rows, groups.T], axis=1)
+    scaled = np.empty_like(lifted)
 
     def by_dimensions(barrier: np.ndarray, lacking: np.ndarray) -> Newton:
-        scaled = lifted / np.sqrt(barrier)[:, None]
+        np.multiply(lifted, barrier[:, None] ** -0.5, out=scaled)
         normal = scaled.T @ scaled
         normal[np.diag_indices(dimension)] += 1
+        solve = factored(normal)
 
         def newton(right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             pulled = (right / barrier) @ lifted
             pulled[dimension:] -= lacking
-            solution = np.linalg.solve(normal, pulled)
+            solution = solve(pulled)
             return (right - lifted @ solution) / barrier, solution[dimension:]
 
         return newton

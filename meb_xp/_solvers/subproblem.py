@@ -49,7 +49,9 @@ class RowGram:
         return self._rows[indices]
 
     def embed(self, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return weights.dot(self._rows.take(indices, 0))
+        if 2 * len(indices) < len(self._rows):
+            return weights.dot(self._rows.take(indices, 0))
+        return np.bincount(indices, weights, len(self._rows)).dot(self._rows)
 
     def products(self, center: np.ndarray) -> np.ndarray:
         return self._rows.dot(center)

@@ -58,6 +58,46 @@ def polytope(setting: Setting) -> Iterator[Row]:
             )
 
 
+def large_box(setting: Setting) -> Iterator[Row]:
+    """A box in many dimensions"""
+    from scipy import optimize, sparse
+
+    dimension = setting.size(2000)
+    points, cube = data.gaussian(200, dimension), meb_xp.shapes.cube(dimension)
+    best = np.ptp(points, axis=0).max() / 2
+
+    def check(scale: float) -> None:
+        require(abs(scale / best - 1) < 1e-9, "the scale is not half of the longest side")
+
+    # HiGHS gets the program ready made and sparse, which is its best case.
+    matrix = sparse.csc_array(-np.c_[cube.normals, cube.offsets])
+    right, goal = np.r_[-points.max(0), points.min(0)], np.eye(1, dimension + 1, dimension)[0]
+    highs = best_time(
+        lambda: optimize.linprog(goal, matrix, right, bounds=(None, None), method="highs"),
+        lambda found: check(found.fun),
+    )
+    ours = best_time(lambda: meb_xp.enclosing_polytope(points, cube), lambda f: check(f.scale))
+    yield cost(data.label("A cube around", points), ours, "× the time of HiGHS", highs, must=3)
+
+
+def repeated_rows(setting: Setting) -> Iterator[Row]:
+    """Repeated rows"""
+    dimension = setting.size(1000)
+    points = np.eye(dimension)[np.random.default_rng(0).integers(0, dimension, 3 * dimension)]
+    distinct = np.unique(points, axis=0)
+
+    def check(ball: meb_xp.Ball) -> None:
+        require(abs(ball.radius**2 - (1 - 1 / len(distinct))) < 1e-9, "the radius is wrong")
+
+    ours, theirs = (
+        best_time(functools.partial(meb_xp.enclosing_ball, rows), check)
+        for rows in (points, distinct)
+    )
+    yield cost(
+        data.label("One-hot", points), ours, "× the time of its distinct rows", theirs, must=3
+    )
+
+
 def separation(setting: Setting) -> Iterator[Row]:
     """Distance and margin"""
     from sklearn.svm import SVC
@@ -111,3 +151,50 @@ def separation(setting: Setting) -> Iterator[Row]:
         yield speedup(
             data.label("Margin,", points), ours, "linear `SVC` at C = 1e6", svc, device=device.name
         )
+
+
+def _uneven_tables(setting: Setting) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    from sklearn import datasets
+
+    points, labels = datasets.load_breast_cancer(return_X_y=True)
+    yield "Breast cancer, unscaled,", points, labels == 1
+    points, labels = datasets.load_wine(return_X_y=True)
+    yield "Wine, unscaled,", points, labels == 1
+    random = np.random.default_rng(0)
+    points, labels = datasets.load_digits(return_X_y=True)
+    milliseconds = 1.7e12 + random.integers(3 * 10**11, size=len(points))
+    yield "Digits with timestamps,", np.c_[milliseconds, points], labels == 0
+    for size in 1000, setting.size(20_000):
+        points = data.gaussian(size, 10)
+        points[:, 0] = 1.7e12 + random.integers(3 * 10**11, size=size)
+        yield "Gaussian with timestamps,", points, points[:, 1] + points[:, 2] > 0
+    points = data.gaussian(setting.size(2000), 30)
+    yield "Column scales from 1 to 1e12,", points * np.logspace(0, 12, 30), points.sum(1) > 0
+
+
+def uneven_columns(setting: Setting) -> Iterator[Row]:
+    """Columns of very different scale"""
+    for name, points, labels in _uneven_tables(setting):
+        # Clarabel solves for the normal times each column's spread.
+        signs, spread = 2.0 * labels - 1, np.where(points.std(0) > 0, points.std(0), 1.0)
+        lifted = np.c_[(points - points.mean(0)) / spread, np.ones(len(points))]
+        diagonal = np.r_[spread**-2, 0]
+        program = quadratic_program(diagonal, 0 * diagonal, -signs[:, None] * lifted, -(signs**2))
+        best = 1 / np.linalg.norm(np.array(program().x[:-1]) / spread)
+        clarabel = best_time(program, lambda _: None)
+
+        def check(lower: float, upper: float, best: float = best) -> None:
+            require(upper <= lower * (1 + 1e-6), "the bracket is open")
+            require(abs(lower / best - 1) < 1e-4, "Clarabel finds another margin")
+
+        margin = best_time(
+            functools.partial(meb_xp.max_margin, points, labels),
+            lambda found: check(found.margin, found.upper_bound),
+        )
+        distance = best_time(
+            functools.partial(meb_xp.polytope_distance, points[labels], points[~labels]),
+            lambda found: check(found.lower_bound / 2, found.distance / 2),
+        )
+        for problem, ours in ("margin", margin), ("distance", distance):
+            work, unit = f"{data.label(name, points)}, {problem}", "× the time of Clarabel, scaled"
+            yield cost(work, ours, unit, clarabel, must=10)

@@ -44,7 +44,10 @@ def test_agrees_with_clarabel(kind, method):
 @given(inputs.small_sets(12), st.integers(1, 11))
 def test_every_kind_is_certified(points, split):
     first, second = points[:split], points[min(split, len(points) - 1) :]
-    single, batch = polytope_distance(first, second), polytope_distance(first[None], second)
+    single, batch = (
+        polytope_distance(first, second),
+        polytope_distance(np.stack([first] * 5), second),
+    )
     assert_distance(first, second, single)
     assert_distance(first, second, batch, 0)
     assert max(single.lower_bound, batch.lower_bound[0]) <= min(single.distance, batch.distance[0])

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from sklearn import datasets
-from support import hulls, peers
+from support import hulls, inputs, peers
 
 from meb_xp import ConvergenceWarning, NotSeparableError, max_margin, polytope_distance
 from meb_xp._problems.distance import difference, proximal
@@ -113,6 +113,35 @@ def test_timestamps_beside_sparse_features(monkeypatch, dense_entries):
     found = max_margin(sparse.csr_array(points), labels)
     hulls.assert_margin(points, labels, found)
     assert found.upper_bound <= found.margin * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("is_turned", [False, True])
+def test_graded_columns_take_few_rounds(is_turned):
+    rng = np.random.default_rng(0)
+    cloud = rng.normal(size=(2000, 14))
+    points, labels = cloud * np.logspace(0, 6 if is_turned else 12, 14), cloud.sum(axis=1) > 0
+    best = peers.margin(points, 2.0 * labels - 1, True)
+    points = points @ inputs.rotation(rng, 14) if is_turned else points
+    found = max_margin(points, labels)
+    hulls.assert_margin(points, labels, found)
+    assert (found.margin, found.upper_bound) == pytest.approx((best, best), rel=1e-6)
+    assert found.n_iter <= (13 if is_turned else 7)
+
+
+def test_tiny_columns_of_a_wide_set_do_not_stall_it():
+    points = np.random.default_rng(0).normal(size=(8, 40)) * np.tile([1, 1, 1e12, 1], 10)
+    found = max_margin(points, np.arange(8) % 2, fit_intercept=False)
+    hulls.assert_margin(points, np.arange(8) % 2, found, fit_intercept=False)
+    assert found.upper_bound <= found.margin * (1 + 1e-10)
+
+
+def test_float32_weights_prove_a_distance_beside_several_huge_columns():
+    cloud = np.random.default_rng(0).normal(size=(200, 6))
+    points = (cloud * [1, 1, 1e12, 1e12, 1e12, 1e9]).astype(np.float32)
+    first, second = points[cloud[:, 0] > 0], points[cloud[:, 0] < 0]
+    found = polytope_distance(first, second)
+    hulls.assert_distance(first, second, found)
+    assert found.distance <= found.lower_bound * (1 + 1e-3)
 
 
 def test_excessive_gap_gives_no_verdict_on_uneven_columns():

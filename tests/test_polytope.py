@@ -49,7 +49,9 @@ def test_agrees_with_highs(shape, kind, method):
 def test_every_kind_is_certified(kind, shape, seed):
     points = inputs.make(kind, 12, 3, seed=seed)[:, :3]
     points, (normals, offsets) = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), SHAPES[shape]
-    single, batch = (enclosing_polytope(x, normals, offsets) for x in (points, points[None]))
+    single, batch = (
+        enclosing_polytope(x, normals, offsets) for x in (points, np.stack([points] * 5))
+    )
     assert_polytope(points, normals, offsets, single)
     assert_polytope(points, normals, offsets, batch, 0)
     assert single.contains(points).all()
@@ -171,7 +173,7 @@ def test_a_box_needs_no_factorisation(monkeypatch):
 
 
 def test_one_point_has_scale_zero(method):
-    for points in (np.eye(1, 3), np.eye(1, 3)[None]):
+    for points in (np.eye(1, 3), np.ones((5, 1, 3))):
         assert enclosing_polytope(points, *SHAPES["random"], method=method).scale == 0
 
 

@@ -29,7 +29,11 @@ class WorkingSet(NamedTuple):
         """
         if not is_crowded(np.count_nonzero(self.weights), dimension):
             return self.support()
-        recent = np.arange(len(self.weights))[::-1] < _RECENT * dimension
+        return self.with_recent(_RECENT * dimension)
+
+    def with_recent(self, count: int) -> "WorkingSet":
+        """The support, and the `count` points that came last."""
+        recent = np.arange(len(self.weights))[::-1] < count
         kept = (recent | (self.weights > 0)).nonzero()[0]
         return WorkingSet(self.points.take(kept), self.weights[kept])
 

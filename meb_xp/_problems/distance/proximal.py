@@ -65,8 +65,11 @@ def assess(difference: Difference, solution: Solution) -> Verdict:
     return Verdict(width, upper - max(width + noise, 0.0))
 
 
-def solve(difference: Difference, weights: np.ndarray, rtol: float) -> Solution:
-    """The optimum from feasible weights, or the best of a few steps toward it."""
+def solve(difference: Difference, weights: np.ndarray, rtol: float, *, any_slab: bool) -> Solution:
+    """The optimum from feasible weights, or the best of a few steps toward it.
+
+    With `any_slab` it stops at the first slab, which is the widest in whitened coordinates.
+    """
     metric, cutoff, growth = _metric(difference), 0.0, _FIRST_CUTOFF
     center, linear = np.zeros_like(difference.gap), np.zeros(len(weights))
     best, least = Solution(weights, center), math.inf
@@ -78,6 +81,8 @@ def solve(difference: Difference, weights: np.ndarray, rtol: float) -> Solution:
         # With no cutoff the step only tells whether a slab exists, and gives one if so.
         center = center + cutoff**2 * move if cutoff else move
         width, excess = assess(difference, Solution(weights, center))
+        if any_slab and width > 0:
+            return Solution(weights, center)
         if excess < least:
             best, least = Solution(weights, center), excess
         length = host_norm(center)

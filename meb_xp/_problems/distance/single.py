@@ -16,20 +16,19 @@ from ..._points import measure
 from ..._points.source import Hull
 from ..._points.working_set import WorkingSet
 from ..._rounding import round_down, round_up
-from ..._solvers import dense
 from ..._solvers.stopping import Bracket
-from ..._solvers.subproblem import Solution, Subproblem
 from ..._solvers.working_set import Rounds
 from ..._weights import Weights
 from ..runs import Answer
 from . import certificate, proximal
-from .difference import Difference, beyond_noise, gram_of
+from .difference import Difference, beyond_noise
 from .result import Fields
 from .rounding import round_weights
 from .slab import Slab, measure_slab
+from .subproblem import Solver
 
-# The Gram matrix of columns that differ by more than this has under six digits of the small ones.
-_UNEVEN_COLUMNS = 1e5
+# The objective of whitened rounds changes. The points of this many scans keep them from cycling.
+_KEPT_SCANS = 4
 # A working set, and the rounding of its weights, may each take this share of the tolerance.
 TOLERANCE_SHARE = 0.1
 
@@ -57,7 +56,7 @@ class SingleDistance(Rounds):
         ]
         self._gather()
         self._toward: np.ndarray | None = None
-        self._is_ill_conditioned = False
+        self._solver = Solver(self._rtol)
 
     def _scan(self, origin: np.ndarray, toward: np.ndarray, support: int) -> Slab:
         if not np.isfinite(toward).all():
@@ -105,39 +104,21 @@ class SingleDistance(Rounds):
         return noise if slab.width >= -noise else 0.0
 
     def improve(self) -> None:
-        dimension = self._hulls[0].dimension
         self._sides = [
-            side.trimmed(dimension).extended(scan)
+            self._carried(side, len(scan.indices)).extended(scan)
             for side, scan in zip(self._sides, self._latest.scans, strict=True)
         ]
         self._gather()
-        self._weights, self._toward = self._solve()
+        self._weights, self._toward = self._solver.solve(self._difference, self._weights, self.slab)
         parts = np.split(self._weights, [self._difference.split])
         self._sides = [
             WorkingSet(side.points, part) for side, part in zip(self._sides, parts, strict=True)
         ]
 
-    def _solve(self) -> Solution:
-        """Solve on the Gram matrix until that fails once, and by proximal steps from then on."""
-        difference, weights = self._difference, self._weights
-        if self._toward is None:
-            self._is_ill_conditioned = self._has_uneven_columns()
-        if not self._is_ill_conditioned:
-            problem = Subproblem(gram_of(difference.matrix), 0 * weights, difference.groups)
-            weights, center = dense.solve(problem, Solution(weights, difference.vector(weights)))
-            solution = Solution(difference.normalised(weights), center)
-            width, excess = proximal.assess(difference, solution)
-            if excess <= self._rtol * max(width, 0.0) or dense.is_inexact(problem):
-                return solution
-            self._is_ill_conditioned, weights = True, solution.weights
-        return proximal.solve(difference, weights, self._rtol)
-
-    def _has_uneven_columns(self) -> bool:
-        sizes = self._difference.sizes()
-        # Only as many columns as there are rows can matter, and none far below the distance.
-        largest = np.sort(sizes[sizes > 0])[-len(self._weights) :]
-        smallest = max(largest.min(initial=1.0), self.slab.width / self._difference.unit)
-        return bool(sizes.max() > _UNEVEN_COLUMNS * smallest)
+    def _carried(self, side: WorkingSet, scanned: int) -> WorkingSet:
+        if self._solver.is_whitening:
+            return side.with_recent(_KEPT_SCANS * scanned)
+        return side.trimmed(self._hulls[0].dimension)
 
     def proof(self) -> Proof:
         """The latest weights, as the result's dtype holds them."""

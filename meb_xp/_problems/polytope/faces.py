@@ -65,13 +65,15 @@ def read_shape(normals: Any, offsets: Any, dimension: int) -> tuple[Shape, float
             f"offsets must have one entry for each of {len(normals)} faces, got {offsets.shape}"
         )
     offsets = np.broadcast_to(offsets, normals.shape[:1]).copy()
-    check_finite(normals, "normals")
+    squares = HOST.dots(normals, normals)  # One quick pass rules out both faults of a row.
+    if not np.isfinite(squares).all():
+        check_finite(normals, "normals")
     if (face := first_true(~((offsets > 0) & (offsets < math.inf)))) is not None:
         raise ValueError(
             f"offsets must be positive and finite, got {offsets[face]} for face {face[0]}; "
             "move the shape so that its center lies strictly inside"
         )
-    if (face := first_true(~normals.any(axis=1))) is not None:
+    if not squares.all() and (face := first_true(~normals.any(axis=1))) is not None:
         raise ValueError(f"normals has only zeros in row {face[0]}, which is no face")
     return Shape(normals, offsets), eps
 

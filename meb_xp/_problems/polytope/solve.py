@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._array import HOST, Array, Backend, DType
 from ..._points.stack import Stack
+from ..._solvers.cost import loop_is_cheaper
 from ..._solvers.driver import drive
 from ..._solvers.stopping import Monitor
 from ...shapes import Shape
@@ -51,7 +52,9 @@ def _start_box(stack: Stack, box: Box) -> Run:
 def _start_programs(stack: Stack, shape: Shape, faces: Faces, first_order: bool) -> Run:
     backend = stack.backend
     scaled = backend.from_host(faces.scaled, backend.wide)
-    is_looped = not stack.shape or (not first_order and _loop_is_faster(stack.count, faces))
+    is_looped = not stack.shape or (
+        not first_order and loop_is_cheaper(backend, stack.count, *faces.rows.shape)
+    )
     home, dtype, (origin, heights, extents) = _moved(stack, face_heights(stack, scaled), is_looped)
     rates = product_error(backend, scaled) * np.abs(faces.scaled)
     if stack.dtype != backend.xp.float64:
@@ -66,10 +69,6 @@ def _start_programs(stack: Stack, shape: Shape, faces: Faces, first_order: bool)
     sets = np.arange(stack.count)[:, None]
     runs = [(one, SingleProgram(certifier, Program(*(a[one] for a in program)))) for one in sets]
     return Together(stack.count, runs) if stack.shape else runs[0][1]
-
-
-def _loop_is_faster(count: int, faces: Faces) -> bool:
-    return count <= 2
 
 
 def _moved(

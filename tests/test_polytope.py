@@ -174,7 +174,7 @@ def test_a_box_needs_no_factorisation(monkeypatch):
 
 def test_one_point_has_scale_zero(method):
     for points in (np.eye(1, 3), np.ones((5, 1, 3))):
-        assert enclosing_polytope(points, *SHAPES["random"], method=method).scale == 0
+        assert not enclosing_polytope(points, *SHAPES["random"], method=method).scale.any()
 
 
 def test_many_faces_in_many_dimensions():

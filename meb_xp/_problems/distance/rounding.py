@@ -4,6 +4,8 @@ A weight's rounding moves its point by that share of every column. Beside a colu
 or across a thin gap in float32, the move would be much of the distance.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._array import DType
@@ -21,43 +23,58 @@ _LEAST_RTOL = 1e-13
 _TOLERABLE = 1e-7
 # Each loan gains the digits of the dtype. Four cover columns that differ by 1e20 in float32.
 _MOST_LOANS = 4
-# A loan may raise the sum of the weights by this many roundings, and may be this many times what
+# Loans may raise the sum of the weights by this many roundings. Each may be this many times what
 # points at the ends of the columns would need.
 _LOAN_ROUNDINGS, _LOAN_MARGIN = 8, 100
 
 
+class Rounded(NamedTuple):
+    """Weights that the dtype holds, their `Difference.vector`, and a bound on its length."""
+
+    weights: np.ndarray
+    vector: np.ndarray
+    upper: float
+
+
 def round_weights(
     difference: Difference, weights: np.ndarray, nearest: np.ndarray, dtype: DType, rtol: float
-) -> tuple[np.ndarray, float]:
-    """Weights near these that `dtype` holds, and an upper bound on the distance of their points.
+) -> Rounded:
+    """The first of a few ways to round that is good enough, or else the best.
 
     `nearest` is the difference of the two points that exact weights would give. A bound within
     `rtol` of its length is good enough.
     """
+
+    def measured(weights: np.ndarray) -> Rounded:
+        return Rounded(weights, *difference.exact_vector(weights))
+
+    def best(*options: Rounded) -> Rounded:
+        return min(options, key=lambda option: option.upper)
+
     length, rtol = host_norm(nearest), max(rtol, _LEAST_RTOL)
-    enough = length * (1 + rtol)
+    enough, goal = length * difference.unit * (1 + rtol), length * rtol**0.5
     # Multiples of this can have a sum of exactly 1, which matters far from the origin.
     step = float(np.finfo(dtype).eps) / 2
     counts = _apportion(difference, weights / step, 1 / step)
-    vector, upper = difference.exact_vector(counts * step)
-    options = [(counts * step, upper)]
-    if upper > enough * difference.unit and length > step**2:
-        goal = length * rtol**0.5
-        counts = _cancel(difference, counts, (nearest - vector) / step, goal / step)
-        options.append((counts * step, difference.exact_vector(counts * step)[1]))
-    if options[-1][1] > enough * difference.unit:  # Small weights have finer steps of their own.
-        plain = weights.astype(dtype).astype(np.float64)
-        options.append((plain, difference.exact_vector(plain)[1]))
-    rounded, upper = min(options, key=lambda option: option[1])
-    if upper > length * difference.unit * (1 + max(_TOLERABLE, 100 * rtol)) and length > 0:
+    found = measured(counts * step)
+    is_apart = length > step**2
+    if found.upper > enough and is_apart:
+        counts = _cancel(difference, counts, (nearest - found.vector) / step, goal / step)
+        found = best(found, measured(counts * step))
+    if found.upper <= enough:
+        return found
+    plain = measured(weights.astype(dtype).astype(np.float64))  # Small weights have finer steps.
+    found = best(found, plain)
+    # The lattice leaves less to cancel, but may have moved the small columns to get there.
+    for latest in (plain, found) if is_apart else ():
         for _ in range(_MOST_LOANS):
-            longer = _borrow(difference, rounded, nearest, dtype, length * rtol**0.5)
-            if not (bound := difference.exact_vector(longer)[1]) < upper:
-                break
-            rounded, upper = longer, bound
-            if upper <= enough * difference.unit:
-                break
-    return rounded, upper
+            if found.upper <= enough * (1 + max(_TOLERABLE, 100 * rtol)):
+                return found
+            latest = measured(
+                _borrow(difference, latest.weights, latest.vector - nearest, dtype, goal)
+            )
+            found = best(found, latest)
+    return found
 
 
 def _apportion(difference: Difference, shares: np.ndarray, total: float) -> np.ndarray:
@@ -101,16 +118,17 @@ def _cancel(
 
 
 def _borrow(
-    difference: Difference, weights: np.ndarray, nearest: np.ndarray, dtype: DType, goal: float
+    difference: Difference, weights: np.ndarray, left: np.ndarray, dtype: DType, goal: float
 ) -> np.ndarray:
-    """Cancel what is left in the large columns, by a rounding's worth of weight on other points.
+    """Cancel what is `left` in the large columns, by a rounding's worth of weight on other points.
 
     Such small weights have far finer steps. They serve where the support has too few points.
     """
-    left, sizes = difference.exact_vector(weights)[0] - nearest, difference.sizes()
+    sizes = difference.sizes()
     goal /= np.sqrt(np.count_nonzero(sizes))
     share = np.max(np.abs(left) / sizes, where=np.abs(left) > goal, initial=0.0)
-    total = min(_LOAN_ROUNDINGS * float(np.finfo(dtype).eps), _LOAN_MARGIN * share)
+    lent = float((difference.groups @ weights).max()) - 1
+    total = min(_LOAN_ROUNDINGS * float(np.finfo(dtype).eps) - lent, _LOAN_MARGIN * share)
     columns, spare = np.flatnonzero(total * sizes > goal), np.flatnonzero(weights == 0)
     if not 0 < len(spare) * len(columns) <= _MOST_ENTRIES:
         return weights

@@ -126,7 +126,9 @@ class SingleDistance(Rounds):
         nearest = difference.vector(self._weights)
         if self._bracket.upper - self._bracket.lower <= 2 * self._bracket.slack:
             nearest = slab.direction * (self._bracket.lower / difference.unit)
-        weights, upper = round_weights(difference, self._weights, nearest, self._dtype, self._rtol)
+        weights, _, upper = round_weights(
+            difference, self._weights, nearest, self._dtype, self._rtol
+        )
         sides = zip(self._sides, np.split(weights, [difference.split]), strict=True)
         first, second = (WorkingSet(side.points, part).support().sorted() for side, part in sides)
         indices = np.concatenate([first[0], second[0] + self._hulls[0].size])

@@ -12,7 +12,7 @@ from ..._array import DType
 from ..._rounding import host_norm
 from ..._solvers import dense
 from ..._solvers.lattice import nearest_combination
-from ..._solvers.subproblem import RowGram, Solution, Subproblem, one_group
+from ..._solvers.subproblem import EPS, RowGram, Solution, Subproblem, one_group
 from .difference import Difference, as_dense
 
 # The lattice is factorised densely. This many entries take about a tenth of a second.
@@ -57,7 +57,7 @@ def round_weights(
     step = float(np.finfo(dtype).eps) / 2
     counts = _apportion(difference, weights / step, 1 / step)
     found = measured(counts * step)
-    is_apart = length > step**2
+    is_apart = length > EPS**2
     if found.upper > enough and is_apart:
         counts = _cancel(difference, counts, (nearest - found.vector) / step, goal / step)
         found = best(found, measured(counts * step))

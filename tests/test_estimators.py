@@ -212,7 +212,10 @@ def test_weights_of_any_size(size):
     points, labels = noisy(size)
     weights = 10 ** np.random.default_rng(0).uniform(-28, 2, size)
     model = CoreVectorClassifier(gamma=0.3, rtol=1e-9).fit(points, labels, weights)
-    assert_optimal(model, rbf_kernel(points, gamma=0.3), labels, weights, 1e-6)
+    signs, coefficients = 2 * labels - 1, np.zeros(size)
+    coefficients[model.support_] = model.dual_coef_[0]
+    slack = np.maximum(1 - signs * ((rbf_kernel(points, gamma=0.3) + 1) @ coefficients), 0)
+    np.testing.assert_allclose(signs * coefficients, weights * slack, atol=1e-6)
 
 
 @pytest.mark.parametrize("class_weight", ["balanced", {0: 5, 2: 0.1}])

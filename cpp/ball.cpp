@@ -40,7 +40,7 @@ void BallSearch::open(const Points& points, const WarmStart& start, Tolerance to
     points_ = points;
     start_ = start;
     tolerance_ = tolerance;
-    is_float32_ = gives_float32(points.rows.element);
+    is_float32_ = gives_float32(points.rows.element) && !points.rows.unit;
     has_support_ = false;
     last_gain_ = 0;
     working_.clear();
@@ -262,6 +262,7 @@ Points BallSearch::copy_working_set() {
     const Index bytes = size * rows.dimension;
     char* out = room(copied_rows_, count * bytes);
     Points copy{{out, rows.element, rows.swapped, count, rows.dimension, bytes, size}, {}, {}};
+    copy.rows.unit = rows.unit;
     for (const Index row : names_) {
         const char* entry = rows.address(row);
         const Index run = rows.column_stride == size ? bytes : size;

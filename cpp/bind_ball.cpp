@@ -9,18 +9,21 @@ std::unique_ptr<BallSearch> spare_search;
 // It is kept only after sets of at most this many entries.
 constexpr Index kSpareEntries = Index{1} << 17;
 
-nb::object solve_ball(nb::handle points_array, double relative, double absolute, Index limit) {
+nb::object solve_ball(nb::handle points_array, double relative, double absolute, Index limit,
+                      bool unit) {
     const Buffer points(points_array);
     require(points.ndim() == 2 && points.size() > 0, "points must be a matrix with entries");
     auto search =
         spare_search == nullptr ? std::make_unique<BallSearch>() : std::move(spare_search);
+    Rows rows = points.rows();
+    rows.unit = unit;
     without_gil([&] {
-        search->open({points.rows(), {}, {}}, {}, {relative, absolute});
+        search->open({rows, {}, {}}, {}, {relative, absolute});
         search->run(limit);
     });
     const Answer& answer = search->answer();
     if (answer.status != Status::kConverged) return nb::none();
-    const Element element = result_element(points);
+    const Element element = unit ? Element::kFloat64 : result_element(points);
     const Buffer center(element, {length(answer.center)});
     const Buffer slots(Element::kInt64, {length(answer.weights)});
     const Buffer weights(element, {length(answer.weights)});
@@ -44,8 +47,8 @@ nb::capsule new_searches() {
 
 void solve_balls(const nb::tuple& set_arrays, const nb::tuple& answer_arrays,
                  const nb::tuple& start_arrays, nb::handle active_array, nb::handle searches,
-                 double relative, double absolute, Index limit) {
-    const Sets sets(set_arrays);
+                 double relative, double absolute, Index limit, bool unit) {
+    const Sets sets(set_arrays, unit);
     const Index count = sets.count();
     const Index dimension = sets.dimension();
     const Buffer centers(answer_arrays[0]);
@@ -116,7 +119,7 @@ void solve_balls(const nb::tuple& set_arrays, const nb::tuple& answer_arrays,
 const Binding binding([](nb::module_& module) {
     module.def("solve_ball", solve_ball);
     module.def("solve_balls", solve_balls, nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
-               nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
+               nb::arg().none(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
     module.def("new_searches", new_searches);
 });
 

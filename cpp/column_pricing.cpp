@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "directions.hpp"
+
 namespace meb {
 namespace {
 
@@ -61,9 +63,11 @@ bool ColumnPricing::load_rows(const Points& points, const std::vector<Index>& ro
     };
     const Index dimension = support.dimension();
     double* columns = room(columns_, dimension * stride_);
+    const bool unit = points.rows.unit;
+    if (unit) read_unit_columns(chosen(points.rows), support.origin(), columns, stride_);
     for (Index j = 0; j < dimension; ++j) {
         double* column = columns + j * stride_;
-        chosen(points.rows).read_column_offsets(j, support.origin()[j], column);
+        if (!unit) chosen(points.rows).read_column_offsets(j, support.origin()[j], column);
         std::fill(column + count_, column + stride_, 0.0);
     }
     double* squares = room(squares_, stride_);

@@ -35,14 +35,15 @@ inline Element result_element(const Buffer& points) {
 // The arrays of `Sets` in `_compiled/ball.py`, checked against one another.
 class Sets {
   public:
-    explicit Sets(const nb::tuple& arrays)
+    explicit Sets(const nb::tuple& arrays, bool unit = false)
         : points_(arrays[0]),
           mask_(arrays[1]),
           radii_(arrays[2]),
           offsets_(arrays[3]),
           order_(arrays[4]),
           starts_(offsets_.data<const Index>()),
-          rows_(order_.data<const Index>()) {
+          rows_(order_.data<const Index>()),
+          unit_(unit) {
         require(points_.ndim() >= 2 && dimension() > 0, "points must have rows with entries");
         require(mask_.fits_rows_of(points_) && radii_.fits_rows_of(points_),
                 "mask and radii must have one entry a row");
@@ -63,18 +64,22 @@ class Sets {
 
     [[nodiscard]] Index count() const { return count_; }
     [[nodiscard]] Index dimension() const { return points_.shape(points_.ndim() - 1); }
-    [[nodiscard]] Element element() const { return result_element(points_); }
+    [[nodiscard]] Element element() const {
+        return unit_ ? Element::kFloat64 : result_element(points_);
+    }
     [[nodiscard]] Index rows_before(Index set) const {
         return offsets_ ? starts_[set] : set * size_;
     }
 
     [[nodiscard]] Points points(Index set) const {
-        if (!offsets_) return {points_.rows(set), mask_.column(set), radii_.column(set)};
+        Rows rows = points_.rows(offsets_ ? 0 : set);
+        rows.unit = unit_;
+        if (!offsets_) return {rows, mask_.column(set), radii_.column(set)};
         const auto part = [&](Rows all) {
             all.order = rows_;
             return all.data == nullptr ? Rows{} : all.slice(starts_[set], starts_[set + 1]);
         };
-        return {part(points_.rows()), part(mask_.column()), part(radii_.column())};
+        return {part(rows), part(mask_.column()), part(radii_.column())};
     }
 
   private:
@@ -85,6 +90,7 @@ class Sets {
     Buffer order_;
     const Index* starts_;
     const Index* rows_;
+    bool unit_;
     Index size_ = 0;
     Index count_ = 1;
 };

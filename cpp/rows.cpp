@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <type_traits>
 
+#include "directions.hpp"
+
 namespace meb {
 namespace {
 
@@ -47,6 +49,7 @@ void for_entries(const Rows& rows, Index row, const Use& use) {
 }  // namespace
 
 void Rows::read(Index row, double* out) const {
+    if (unit) return read_unit(*this, row, out);
     for_entries(*this, row, [out](Index j, auto entry) { out[j] = static_cast<double>(entry); });
 }
 
@@ -55,6 +58,11 @@ void Rows::read(Index row, float* out) const {
 }
 
 void Rows::read_offsets(Index row, const double* origin, double* out) const {
+    if (unit) {
+        read_unit(*this, row, out);
+        for (Index j = 0; j < dimension; ++j) out[j] -= origin[j];
+        return;
+    }
     for_entries(*this, row, [=](Index j, auto entry) { out[j] = difference(entry, origin[j]); });
 }
 

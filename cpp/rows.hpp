@@ -100,6 +100,8 @@ struct Rows {
     Index row_stride = 0;
     Index column_stride = 0;
     const Index* order = nullptr;
+    // Whether whole rows are read in float64 divided by their norms. See `directions.hpp`.
+    bool unit = false;
 
     [[nodiscard]] const char* address(Index row) const {
         return data + (order == nullptr ? row : order[row]) * row_stride;

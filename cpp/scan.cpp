@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "directions.hpp"
 #include "squares.hpp"
 #include "threads.hpp"
 
@@ -114,6 +115,7 @@ double Scanner::scan(const double* center, double limit) {
             coarse[j] = static_cast<float>(std::clamp(center[j], -0x1p127, 0x1p127));
         }
         coarse_margin_ = distance_to(coarse) + kCoarseUnderflow;
+        if (points_.rows.unit) coarse_margin_ += coarse_unit_error(dimension);
     }
     if (!has_scanned_) std::fill_n(bounds_.data(), groups_, 0.0);
     has_scanned_ = true;
@@ -240,6 +242,7 @@ inline double Scanner::reach_of(double value, bool coarse) const {
 
 // Whether a square of zero is exact, and not an underflow.
 bool Scanner::lies_at_center(Index begin, Index end) const {
+    if (points_.rows.unit) return true;  // The error of a unit vector dwarfs any underflow.
     double offsets[kBlockRows];
     for (Index start = begin; start < end; start += kBlockRows) {
         const Rows rows = points_.rows.slice(start, std::min(start + kBlockRows, end));

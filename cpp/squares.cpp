@@ -4,6 +4,8 @@
 #include <type_traits>
 #include <vector>
 
+#include "directions.hpp"
+
 namespace meb {
 namespace {
 
@@ -182,6 +184,7 @@ bool lies_by_columns(const Rows& rows) {
 }
 
 void squares(const Rows& rows, const double* center, double* out) {
+    if (rows.unit) return unit_squares(rows, center, out);
     const auto vectors = [&](auto type) { return try_vectors<decltype(type)>(rows, center, out); };
     if (has_adjacent_entries(rows) && with_type(rows.element, vectors)) return;
     // A sum by columns is as deep as the row is long.
@@ -202,6 +205,7 @@ bool has_coarse_squares(const Rows& rows) {
 }
 
 void coarse_squares(const Rows& rows, const float* center, double* out) {
+    if (rows.unit) return unit_squares(rows, center, out);
     with_type(rows.element, [&](auto type) {
         using T = decltype(type);
         if constexpr (kFitsFloat<T>) along_rows<float, T>(rows, center, out);

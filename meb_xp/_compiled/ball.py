@@ -51,7 +51,8 @@ class BallSolver:
     """The kernel at work on some sets. A set in which no row counts converges at once, to zeros.
 
     It stops a set when upper − lower ≤ max(atol + rtol·lower, slack). `centers` (B, d) and `slots`
-    (B, s) are an earlier answer to start from; negative slots are ignored.
+    (B, s) are an earlier answer to start from; negative slots are ignored. With `unit` the rows are
+    read divided by their norms, and the answers are float64.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class BallSolver:
         atol: float,
         centers: np.ndarray | None = None,
         slots: np.ndarray | None = None,
+        unit: bool = False,
     ) -> None:
         *shape, size, dimension = sets.points.shape
         if sets.offsets is None:
@@ -71,7 +73,9 @@ class BallSolver:
             sets, count = sets._replace(offsets=offsets, order=order), len(offsets) - 1
             slot_offsets = np.append(0, np.minimum(np.diff(offsets), dimension + 1).cumsum())
         given = sets.points.dtype
-        dtype = np.float32 if given.kind in "fV" and given.itemsize <= 4 else np.float64
+        dtype = (
+            np.float32 if given.kind in "fV" and given.itemsize <= 4 and not unit else np.float64
+        )
         self.answers = Answers(
             np.zeros((count, dimension), dtype),
             np.zeros(slot_offsets[-1], np.int64),
@@ -82,14 +86,13 @@ class BallSolver:
         )
         # The searches point into these arrays, and belong to this build of the kernels.
         self._sets, self._start = sets, (_packed(centers, np.float64), _packed(slots, np.int64))
-        self._kernels, self._tolerance = kernels(), (rtol, atol)
+        self._kernels, self._tolerance, self._unit = kernels(), (rtol, atol), unit
         self._searches: Any = None
 
     def finish(self, limit: int, active: np.ndarray | None = None) -> None:
         """Solve the `active` sets in one call, each with at most `limit` iterations."""
-        self._kernels.solve_balls(
-            self._sets, self.answers, self._start, active, self._searches, *self._tolerance, limit
-        )
+        arrays = self._sets, self.answers, self._start, active
+        self._kernels.solve_balls(*arrays, self._searches, *self._tolerance, limit, self._unit)
 
     def advance_to(self, iteration: int, active: np.ndarray) -> None:
         """Take the `active` sets, which must be running, up to an iteration. They can go on."""
@@ -99,13 +102,13 @@ class BallSolver:
 
 
 def solve_ball(
-    points: np.ndarray, rtol: float, atol: float, limit: int
+    points: np.ndarray, rtol: float, atol: float, limit: int, unit: bool = False
 ) -> tuple[np.ndarray, float, float, int, np.ndarray, np.ndarray] | None:
     """`BallSolver` for one set (n, d), with the least overhead. None unless it converges.
 
     It returns the center, the upper and lower bounds, the iterations, the slots and the weights.
     """
-    return kernels().solve_ball(points, rtol, atol, limit)
+    return kernels().solve_ball(points, rtol, atol, limit, unit)
 
 
 def farthest(

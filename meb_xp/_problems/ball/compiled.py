@@ -38,13 +38,18 @@ def view_of(held: object) -> Sets | None:
 class CompiledBalls:
     """The run of the kernels. It is stuck on the sets that they decline.
 
-    `centers` and `slots` are a warm start, as for `BallSolver`.
+    `centers` and `slots` are a warm start, and `unit` normalises the rows, as for `BallSolver`.
     """
 
     def __init__(
-        self, sets: Sets, monitor: Monitor, centers: np.ndarray | None, slots: np.ndarray | None
+        self,
+        sets: Sets,
+        monitor: Monitor,
+        centers: np.ndarray | None,
+        slots: np.ndarray | None,
+        unit: bool = False,
     ) -> None:
-        self._solver = BallSolver(sets, *_tolerances(monitor), centers, slots)
+        self._solver = BallSolver(sets, *_tolerances(monitor), centers, slots, unit)
         self._sets, self._monitor, self._steps = sets, monitor, 0
 
     def advance(self, active: np.ndarray) -> Progress:

@@ -18,22 +18,26 @@ from ..._rounding import norms, round_down, round_up
 from .sphere import STRAIGHT_ANGLE
 
 # An arcsine, and a sum or product or two.
-_ROUNDINGS = 4 * HOST.eps(np.float64)
+ANGLE_ROUNDING = 4 * HOST.eps(np.float64)
 
 
 def lower_angle(deviation: np.ndarray, error: float) -> np.ndarray:
-    return np.arcsin(np.clip(deviation - error, 0.0, 1.0)) * (1 - _ROUNDINGS)
+    return np.arcsin(np.clip(deviation - error, 0.0, 1.0)) * (1 - ANGLE_ROUNDING)
 
 
 def upper_angle(radius: np.ndarray, error: float) -> np.ndarray:
     """The bound, or π where the ball gives none."""
     sine = (radius + error) * (1 + HOST.eps(np.float64))
-    return np.where(sine < 1, np.arcsin(np.minimum(sine, 1.0)) * (1 + _ROUNDINGS), STRAIGHT_ANGLE)
+    return np.where(
+        sine < 1, np.arcsin(np.minimum(sine, 1.0)) * (1 + ANGLE_ROUNDING), STRAIGHT_ANGLE
+    )
 
 
 def chord_angle(chord: np.ndarray) -> np.ndarray:
     """The angle of a chord of the unit sphere, rounded up."""
-    return np.minimum(2 * np.arcsin(np.minimum(chord / 2, 1.0)) * (1 + _ROUNDINGS), STRAIGHT_ANGLE)
+    return np.minimum(
+        2 * np.arcsin(np.minimum(chord / 2, 1.0)) * (1 + ANGLE_ROUNDING), STRAIGHT_ANGLE
+    )
 
 
 def rounded_bounds(
@@ -44,6 +48,6 @@ def rounded_bounds(
     Rounding each weight by a share δ moves the lower bound by at most δ·min(tan(angle), 1).
     """
     moved = norms(HOST, shown - axis) * math.pi / 2
-    upper = np.minimum(upper + moved + _ROUNDINGS / 2, STRAIGHT_ANGLE)
+    upper = np.minimum(upper + moved + ANGLE_ROUNDING / 2, STRAIGHT_ANGLE)
     lower = lower * (1 - 2 * HOST.eps(dtype))
     return round_down(HOST, lower, dtype), round_up(HOST, upper, dtype)

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..._array import backend_of, is_sparse, untraced
 from ..._solvers.stopping import Callback, Options
 from ..sets import open_sets
 from . import globe, gradient
 from .charts import Degrees, Vectors
+from .compiled import small_cap
 from .result import Cap, GeoCircle
 from .solve import solve
 
@@ -63,11 +66,17 @@ def enclosing_cap(
 
     Examples
     --------
-    >>> import numpy as np
     >>> cap = enclosing_cap([[5, 0], [1, 1], [0, 0.1]])
     >>> cap.center.round(4), float(np.degrees(cap.angle).round(9)), cap.support
     (array([0.7071, 0.7071]), 45.0, array([0, 2]))
     """
+    if (
+        type(directions) is np.ndarray
+        and mask is labels is n_labels is rtol is max_iter is callback is None
+        and (nan_policy, atol) == ("raise", 0.0)
+        and (cap := small_cap(directions)) is not None
+    ):
+        return cap
     options = Options("auto", rtol, atol, max_iter, callback)
     if is_sparse(directions):
         raise TypeError("directions cannot be a sparse matrix here; pass directions.toarray()")

@@ -13,7 +13,8 @@ from ..._points.ragged import Ragged
 from ..._points.stack import Stack
 from ..._solvers.stopping import Monitor, Options
 from ..ball import solve as ball
-from ..runs import Answer, Run, by_size
+from ..ball.compiled import CompiledBalls, view_of
+from ..runs import Answer, Fallback, Run, by_size
 from ..sets import Held, Sets
 from . import certificate
 from .charts import Chart
@@ -72,8 +73,19 @@ class _Caps:
 
 
 def _start(held: Held, monitor: Monitor) -> Run:
+    """The ball's routing. Its kernels normalise each row as they read it."""
+    view = view_of(held)
+    if view is None:
+        return _normalised(held, monitor)
+    kernels = CompiledBalls(view, monitor, None, None, unit=True)
+    if not isinstance(held, Stack | Ragged):
+        return Fallback(1, kernels, lambda _: _normalised(held, monitor))
+    return Fallback(held.count, kernels, lambda rest: _normalised(held.subset(rest), monitor))
+
+
+def _normalised(held: Held, monitor: Monitor) -> Run:
     if isinstance(held, Ragged):
-        return by_size(held, lambda stack: _start(stack, monitor))
+        return by_size(held, lambda stack: _normalised(stack, monitor))
     if not isinstance(held, Stack):
         return ball.start(UnitSource(held), monitor)
     return ball.start(Stack(unit_rows(held.backend, held.points), held.name, held.mask), monitor)

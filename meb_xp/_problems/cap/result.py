@@ -83,7 +83,8 @@ class Cap(SetResult):
     def distance(self, points: Any) -> Array:
         """The angle of each direction from the center, in radians. They are taken as by `contains`.
 
-        For tensors it is differentiable in `points`, and through `center`.
+        It is NaN for a zero vector, and for an empty set. For tensors it is differentiable in
+        `points`, and through `center`.
         """
         return self._ask(Cap._distances, points)
 

@@ -47,11 +47,14 @@ def inverse_moments(backend: Backend, design: Design, weights: Array) -> Array:
     return backend.inverse(moments + design.padding)
 
 
-def optimal_weights(backend: Backend, design: Design, start: Array, target: float) -> Array:
+def optimal_weights(
+    backend: Backend, design: Design, start: Array, target: float, enough: float
+) -> Array:
     """Weights (B, m) with sum 1, whose excess is at most `target` if rounding allows.
 
     The excess is max κᵢ·Σuᵢ/(rank + 1) − 1, which bounds the relative gap of the radius. The
-    `start` has sum 1, and the points that it gives weight span the flat.
+    `start` has sum 1, and the points that it gives weight span the flat. Where points tie, a
+    smaller support may raise the excess to `enough`.
     """
     xp, size = backend.xp, start.shape[1]
     identity = xp.eye(size, dtype=start.dtype, device=backend.device)
@@ -86,16 +89,16 @@ def optimal_weights(backend: Backend, design: Design, start: Array, target: floa
         residual = xp.max(xp.abs(leverages + slacks - 1), axis=1, keepdims=True)
         centering = _between(backend, (1 - length) ** 2 + residual, 1e-3, 0.5)
 
-    def if_as_good(sparser: Array) -> Array:
-        polished = _polish(backend, design, sparser, identity)
-        left = _excess(backend, design, polished, _products(backend, design, polished)[1])
-        return xp.where((left <= target) | (left <= excess), polished, weights)
+    def if_as_good(sparser: Array, limit: float) -> Array:
+        left = _excess(backend, design, sparser, _products(backend, design, sparser)[1])
+        return xp.where((left <= limit) | (left <= excess), sparser, weights)
 
-    weights = if_as_good(xp.where(weights > slacks, weights, 0.0)) * design.points[..., 0]
+    polished = _polish(backend, design, xp.where(weights > slacks, weights, 0.0), identity)
+    weights = if_as_good(polished, target) * design.points[..., 0]
     count = backend.cast(xp.count_nonzero(weights, axis=1, keepdims=True), weights.dtype)
     is_crowded = (count > largest_support(design.order - 1)) & (count > 1)
     if bool(xp.any(is_crowded)):
-        weights = if_as_good(_untie(backend, design, weights, is_crowded, identity))
+        weights = if_as_good(_untie(backend, design, weights, is_crowded, identity), enough)
     return weights / xp.sum(weights, axis=1, keepdims=True)
 
 
@@ -109,24 +112,24 @@ def _untie(
     """
     xp, used, size = backend.xp, (weights > 0) & chosen, weights.shape[1]
     products, _ = _products(backend, design, weights)
-    both, ridge = used[:, :, None] & used[:, None, :], backend.eps(weights.dtype) ** 0.5
+    both, ridge = used[:, :, None] & used[:, None, :], backend.eps(weights.dtype) ** 0.75
     inverse = backend.inverse(xp.where(both, products * products, 0.0) + ridge * identity)
-    null = xp.where(both, ridge * inverse, 0.0)
-    null = backend.matmul(null, null)  # This squares what the ridge leaves of the other vectors.
+    # Each column of an inverse solves its system well, so those become the rows to combine.
+    null = xp.where(both, ridge * xp.matrix_transpose(inverse), 0.0)
     for _ in range(size):
         diagonal = xp.linalg.diagonal(null)
         tied = xp.max(diagonal, axis=1, keepdims=True) > 0.5 / size
         if not bool(xp.any(tied)):
             break
         trade = backend.gather(null, xp.argmax(diagonal, axis=1, keepdims=True))[:, 0, :]
-        room = xp.where(trade > ridge, weights / trade, math.inf)
+        room = xp.where(used & (trade > ridge**0.5), weights / trade, math.inf)
         leaving = xp.argmin(room, axis=1, keepdims=True)
         traded = backend.positive_part(weights - backend.gather(room, leaving) * trade)
         used = used & (backend.arange(size) != leaving)
         weights = xp.where(tied, xp.where(used, traded, 0.0), weights)
-        row = backend.gather(null, leaving)
+        row, column = (backend.gather(a, leaving) for a in (null, xp.matrix_transpose(null)))
         pivot = xp.where(tied, backend.gather(diagonal, leaving), math.inf)
-        null = null - xp.matrix_transpose(row) * (row / pivot[..., None])
+        null = null - xp.matrix_transpose(column) * (row / pivot[..., None])
     return weights
 
 

@@ -41,5 +41,5 @@ class Precision(NamedTuple):
         return min(max(self.rtol, 16 * self.eps), DEFAULT_RTOL[self.dtype]) / 2
 
     def target(self, rank: int, solver_eps: float) -> float:
-        """The excess at which weights count as optimal."""
+        """The excess that the interior-point method aims for."""
         return max(min(self.rtol / 8, _LOOSEST_EXCESS), _EXCESS_ROUNDINGS * (rank + 1) * solver_eps)

@@ -83,7 +83,8 @@ class Ellipsoid(SetResult):
         It is true for every point that the ellipsoid was built on, and false for NaN. That of an
         empty set contains nothing. A list of unequal sets, one for each ellipsoid, gives a list.
         """
-        return self._ask(lambda ellipsoid, x: ellipsoid._distances(x) <= 1, points)
+        with backend_of(self.center).guard():
+            return self._ask(lambda ellipsoid, x: ellipsoid._distances(x) <= 1, points)
 
     @untraced
     def distance(self, points: Any) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._array import Array, Backend
 from .frame import Frame, fetch, in_flat, project, whiten
-from .interior_point import Design, inverse_moments, optimal_weights
+from .interior_point import Design, inverse_moments, largest_support, optimal_weights
 from .precision import Precision
 
 # A round adds this many points for each dimension, or as many as have weight if that is more.
@@ -38,6 +38,7 @@ class Search:
             points, *(backend.from_host(array, backend.wide) for array in (padding, order[:, None]))
         )
         self._target = precision.target(width - 1, backend.eps(backend.wide))
+        self._enough = max(precision.rtol / 4, 2 * self._target)
         #: Whether the weights of each set are optimal for all of its rows.
         self.solved = np.zeros(len(order), dtype=bool)
         self._rounds = 0
@@ -64,7 +65,7 @@ class Search:
         images = project(backend, design.points, self._inverse)
         self._leverages = backend.dots(images, design.points)
         excess = fetch(backend, backend.xp.max(self._leverages, axis=1)) - 1
-        self.solved = excess <= 2 * self._target
+        self.solved = excess <= self._enough
 
     def improve(self) -> None:
         backend, xp = self.backend, self.backend.xp
@@ -74,11 +75,12 @@ class Search:
         kept = self.slots.shape[1]
         # A search that lasts is nearly a linear program, whose points come back once dropped.
         growth, self._rounds = min(max(1, self._rounds - 1), _MOST_GROWTH), self._rounds + 1
-        added = self._choose(min(size - kept, growth * max(_ADDED * width, kept)))
+        count = max(_ADDED * width, min(kept, largest_support(width - 1)))
+        added = self._choose(min(size - kept, growth * count))
         slots = xp.concat([self.slots, *added], axis=1)
         zeros = backend.full((slots.shape[0], slots.shape[1] - kept), 0.0, backend.wide)
         start = xp.concat([self.weights, zeros], axis=1)
-        weights = optimal_weights(backend, self._part(slots), start, self._target)
+        weights = optimal_weights(backend, self._part(slots), start, self._target, self._enough / 2)
         used = backend.top_k(weights, int(xp.max(xp.count_nonzero(weights, axis=1))))
         self.place(backend.gather(slots, used), backend.gather(weights, used))
 

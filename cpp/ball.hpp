@@ -11,6 +11,10 @@
 
 namespace meb {
 
+// Squares of lengths in this range keep all their digits, with room to spare.
+constexpr double kLeastLength = 1e-100;
+constexpr double kMostLength = 1e100;
+
 // As `Status` of `_compiled/ball.py`.
 enum class Status : std::uint8_t {
     kRunning,
@@ -59,17 +63,19 @@ class BallSearch {
     [[nodiscard]] const Answer& answer() const { return answer_; }
 
   private:
+    void find_largest_ball();
     void begin();
     void guess_center();
     void take_sample(Index count);
     void start_support(Index row);
     void prove_by_two_rows();
+    bool improve_in_space();
     bool improve();
     bool improve_by_columns();
     void improve_by_blocks();
     void keep_recent(Index count);
     Points copy_working_set();
-    void propose();
+    void propose(const double* origin, const double* shift);
     void examine();
     void conclude(double upper);
     [[nodiscard]] bool is_low() const;
@@ -82,12 +88,12 @@ class BallSearch {
     Index first_row_ = 0;
     Answer answer_;
     Index last_gain_ = 0;
+    double best_bound_ = 0;
     // What to examine next, how far rounding moved that center, and the bound of those weights.
     std::vector<double> center_;
     std::vector<Weight> weights_;
     double rounding_ = 0;
     LowerBound bound_{};
-    double peak_ = 0;
 
     Scanner scanner_;
     Support support_;
@@ -101,6 +107,7 @@ class BallSearch {
     Scanner working_scanner_;
     std::vector<Leader> leaders_;
     std::vector<double> memory_;
+    Aligned spatial_memory_;
 };
 
 }  // namespace meb

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._array import Array, untraced
+from ..._compiled.pullback import pull_balls
 from ..._solvers.stopping import Callback, Options
 from ..sets import open_sets
 from . import gradient
@@ -106,4 +107,6 @@ def enclosing_ball(
             gradient.check_center_derivative(method)
         return gradient.pull(points, weights, *cotangents)
 
-    return sets.attach(ball, ("center", "radius"), pull)
+    # The kernel would not refuse the center's derivative of an inexact support.
+    kernel = pull_balls if method == "auto" else None
+    return sets.attach(ball, ("center", "radius"), pull, kernel=kernel)

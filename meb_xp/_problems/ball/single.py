@@ -17,6 +17,7 @@ from ..._solvers.working_set import Rounds
 from ..._weights import Weights
 from ..runs import Answer
 from . import certificate
+from .compiled import solve_working_set
 from .result import Fields
 
 # Newton's method on the radius of a ball of balls takes about five steps.
@@ -114,6 +115,12 @@ class BallSearch:
             self.working = self.working.trimmed(self.source.dimension)
             self.working = self.working.extended(self._scan)
             self._scan = self.working.points  # It stands for the scan, whose rows can go.
+        if (solved := solve_working_set(self.working, self._trial)) is not None:
+            weights, center, rounding = solved
+            self.working = self.working._replace(weights=weights)
+            self._trial = center.astype(self.dtype).astype(np.float64)
+            self._rounding = host_norm(self._trial - center) + rounding
+            return
         points, weights = self.working
         radii = points.radii
         # Seen from the largest ball, the small distances to its surface keep their digits.

@@ -4,13 +4,15 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import balls, counts, kernels, large, paper, projections, report, sets, shapes
+from . import ball_speed, balls, counts, kernels, large, paper, projections, report, sets, shapes
 from .harness import Row, Setting, present_devices
 
 # A suite's docstring is its title.
 SUITES = {
     suite.__name__: suite
     for suite in (
+        ball_speed.real,
+        ball_speed.sizes,
         balls.targets,
         balls.peers,
         sets.unequal,

@@ -1,7 +1,9 @@
 """Timed and checked calls of our ball and of its peers."""
 
+import os
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -16,7 +18,7 @@ def _reach(points: np.ndarray, center: np.ndarray) -> np.ndarray:
 
 def check_certificate(points: np.ndarray, ball: meb_xp.Ball, rtol: float | None = None) -> None:
     """Recompute both bounds in float64."""
-    rtol = rtol or (1e-10 if points.dtype == np.float64 else 1e-5)
+    rtol = rtol or (1e-5 if points.dtype in (np.float32, np.float16) else 1e-10)
     center, radius, weights = map(host, (ball.center, ball.radius, ball.weights))
     weights = weights / weights.sum(axis=-1, keepdims=True)
     offsets = points - weights[..., None, :] @ points
@@ -30,6 +32,17 @@ def ours(points: np.ndarray, device: Device = NUMPY) -> float:
     return best_time(
         lambda: meb_xp.enclosing_ball(placed), lambda ball: check_certificate(points, ball), device
     )
+
+
+def clock(points: np.ndarray) -> Callable[[], float]:
+    """`ours` on NumPy for several turns. The answer is the same each time, so one check does."""
+    check_certificate(points, meb_xp.enclosing_ball(points))
+    return lambda: best_time(lambda: meb_xp.enclosing_ball(points), lambda _: None)
+
+
+def portable(points: np.ndarray) -> float:
+    with mock.patch.dict(os.environ, MEB_XP_COMPILED="0"):
+        return ours(points)
 
 
 def product(points: np.ndarray, device: Device = NUMPY) -> float:
@@ -83,14 +96,23 @@ def miniball_clock(points: np.ndarray) -> float:
     return min(clocks)
 
 
-def miniball_loop(sets: np.ndarray) -> float:
+def miniball_clocks(sets: np.ndarray) -> float:
+    """The sum of `miniball_clock` over a batch."""
     import miniball
+
+    sums = []
+
+    def call() -> list[Any]:
+        balls = [miniball.Miniball(points) for points in sets]
+        sums.append(sum(ball.get_time() for ball in balls))
+        return balls
 
     def read(balls: list[Any]) -> tuple[Any, Any]:
         centers, radii = zip(*map(_read_miniball, balls), strict=True)
         return np.array(centers), np.array(radii)
 
-    return _peer(sets, lambda: [miniball.Miniball(points) for points in sets], read)
+    _peer(sets, call, read)
+    return min(sums)
 
 
 def opencv(points: np.ndarray) -> float:

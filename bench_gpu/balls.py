@@ -1,7 +1,10 @@
 """The ball: its targets on each device, and the peers on each kind of data."""
 
+import ctypes
 import functools
+import platform
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -9,18 +12,17 @@ import meb_xp
 
 from . import ball_solvers as solvers
 from . import data
+from .ball_speed import CLOCK
 from .harness import NUMPY, Device, Row, Setting, cost, in_turns, peak_bytes, seconds, speedup
 
-CLOCK, CALL = "Gärtner's own clock", "the `miniballcpp` call"
+CALL = "the `miniballcpp` call"
 
 
 def targets(setting: Setting) -> Iterator[Row]:
     """Targets"""
     size, gaussian = setting.size, data.gaussian
     for name, points, limits in [
-        ("Gaussian", gaussian(size(100_000), 100), {"must": 10, "aim": 5}),
         ("Gaussian off the origin", gaussian(size(100_000), 100) + 3, {"must": 10}),
-        ("Gaussian", gaussian(size(10_000), 1000), {"must": 15, "aim": 8}),
         ("Thin shell", data.shell(size(20_000), 100), {"must": 300}),
         ("Ten times thinner, off the origin", data.shell(size(20_000), 100, 0.001) + 1, {}),
         ("Unit embeddings", data.embeddings(size(20_000), 384), {}),
@@ -47,31 +49,36 @@ def targets(setting: Setting) -> Iterator[Row]:
         must=10,
     )
 
-    for points, peer, theirs, limits in [
-        (gaussian(size(10**6), 3), CLOCK, solvers.miniball_clock, {"must": 1.5, "aim": 3}),
-        (gaussian(size(10**6), 2).astype(np.float32), "OpenCV", solvers.opencv, {"must": 4}),
-        (
-            gaussian(size(10_000), 64, 3),
-            "a loop over `miniballcpp`",
-            solvers.miniball_loop,
-            {"must": 2, "aim": 10},
-        ),
-    ]:
-        work = data.label("Gaussian", points)
-        ours, rival, others = _race(setting, points, theirs)
-        yield speedup(work, ours, peer, lambda taken=rival: taken, **limits)
-        yield from _other_devices(work, points, ours, others, must=2)
+    points = gaussian(size(10**6), 2).astype(np.float32)
+    ours, rival = in_turns(solvers.clock(points), lambda: solvers.opencv(points))
+    yield speedup(data.label("Gaussian", points), ours, "OpenCV", lambda: rival, must=4)
 
-    points = gaussian(1000, 3)
-    ours, rival = in_turns(lambda: solvers.ours(points), lambda: solvers.miniball_call(points))
-    yield cost(data.label("Gaussian", points), ours, f"× the time of {CALL}", rival, must=3, aim=1)
+    for points in (gaussian(size(10**6), 3), gaussian(size(10_000), 64, 3)):
+        ours, _, others = _race(setting, points, lambda _: 0.0)
+        yield from _other_devices(data.label("Gaussian", points), points, ours, others, must=2)
 
     few, many = gaussian(size(200_000), 32), gaussian(10 * size(200_000), 32)
     short, long = in_turns(lambda: solvers.ours(few), lambda: solvers.ours(many))
     yield cost(data.label("Gaussian", many), long, "× the time of a tenth as many", short, must=12)
     for points in (few, many, gaussian(size(10_000), 1000)):
-        share = peak_bytes(functools.partial(meb_xp.enclosing_ball, points)) / points.nbytes
+        call = functools.partial(meb_xp.enclosing_ball, points)
+        share = max(peak_bytes(call), _resident_bytes(call)) / points.nbytes
         yield Row(data.label("Gaussian", points), share, "of the input in extra memory", must=0.25)
+
+
+def _resident_bytes(call: Callable[[], object]) -> int:
+    """How far a call raises the process's memory, with glibc. Python cannot trace the kernels'."""
+    if platform.libc_ver()[0] != "glibc":
+        return 0
+
+    def peak() -> int:
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")  # This resets the peak.
+    before = peak()
+    call()
+    return peak() - before
 
 
 def _race(
@@ -101,12 +108,9 @@ def peers(setting: Setting) -> Iterator[Row]:
     planar = gaertner | {"OpenCV": solvers.opencv, "shapely": solvers.shapely}
     conic = {"Clarabel": solvers.clarabel}
     for name, points, rivals in [
-        ("Gaussian", data.gaussian(100, 2), planar),
         ("Gaussian", data.gaussian(size(100_000), 2), planar),
-        ("Contour order", data.contour(size(20_000)), planar),
         ("Cube", data.cube(size(100_000), 3), gaertner),
         ("Cube", data.cube(size(20_000), 20), gaertner | conic),
-        ("Thin shell", data.shell(size(100_000), 3), gaertner),
         ("Thin shell", data.shell(size(5000), 100), conic),
         ("Unit embeddings", data.embeddings(size(2000), 384), conic),
         ("Digits", data.digits(), gaertner | conic),

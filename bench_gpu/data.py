@@ -47,7 +47,7 @@ def separable(size: int, dimension: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def label(name: str, points: np.ndarray) -> str:
-    precision = ", float32" if points.dtype == np.float32 else ""
+    precision = "" if points.dtype == np.float64 else f", {points.dtype}"
     return f"{name} {' × '.join(f'{size:,}' for size in points.shape)}{precision}"
 
 

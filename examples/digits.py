@@ -5,6 +5,9 @@ from sklearn.datasets import load_digits
 
 import meb_xp
 
+meb_xp.show_config()
+print()
+
 points = load_digits().data
 ball = meb_xp.enclosing_ball(points)
 

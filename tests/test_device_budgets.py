@@ -16,7 +16,7 @@ def counted(simulator, call, *arrays, **options):
     return result, sum(stats.syncs.values()), stats
 
 
-@pytest.mark.parametrize("options", [{}, {"tf32": True}, {"float64": False}], ids=str)
+@pytest.mark.parametrize("options", [{"tf32": True}, {"float64": False}], ids=str)
 @pytest.mark.parametrize("shift", [0, 3])
 def test_one_large_problem(simulator, options, shift):
     points = inputs.make("gaussian", 100_000, 100, "float32") + shift

@@ -90,6 +90,13 @@ bool CappedPivots::draw_up_shortlist() {
         std::nth_element(side->begin(), side->begin() + count, side->end(),
                          [](Scored a, Scored b) { return a.score > b.score; });
         for (Index i = 0; i < count; ++i) shortlist_.push_back((*side)[i].point);
+        // The worst may all lie in one direction, and a few exchanges would then overshoot. So an
+        // even sample of the other violators joins them.
+        const auto others = side->begin() + count;
+        const Index violators =
+            std::partition(others, side->end(), [](Scored a) { return a.score > 0; }) - others;
+        const Index stride = violators / std::max<Index>(count, 1) + 1;
+        for (Index i = 0; i < violators; i += stride) shortlist_.push_back(others[i].point);
     }
     return true;
 }

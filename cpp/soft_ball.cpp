@@ -77,8 +77,9 @@ bool SoftSolver::solve(const Points& points, double nu) {
     const double least = answer_.lower * answer_.lower * (1 - 2 * kEps);
     const double largest = is_float32 ? std::numeric_limits<float>::max() : kInfinity;
     answer_.lower_bound = round_outward(std::min(least, largest), is_float32, false);
-    answer_.objective =
-        round_outward(answer_.upper * answer_.upper * (1 + 2 * kEps), is_float32, true);
+    const double square = answer_.upper * answer_.upper * (1 + 2 * kEps);
+    const double smallest = is_float32 && square > 0 ? std::numeric_limits<float>::min() : 0.0;
+    answer_.objective = round_outward(std::max(square, smallest), is_float32, true);
     return answer_.upper < kInfinity;
 }
 

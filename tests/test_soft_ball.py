@@ -173,6 +173,15 @@ def test_a_large_set_converges_whole(kind, dtype):
     assert_near_optimal(points, nu, soft_ball(points, nu), soft.gap_limit(points.dtype))
 
 
+@pytest.mark.parametrize(("dimension", "thickness", "nu"), [(2, 1e-5, 0.5), (4, 1e-4, 0.3)])
+def test_a_thin_shell_takes_few_rounds(both_paths, dimension, thickness, nu):
+    """The slightest move of the center changes thousands of outliers here."""
+    points = inputs.sphere(np.random.default_rng(0), 20_000, dimension, thickness)
+    ball = soft_ball(points, nu)
+    assert_near_optimal(points, nu, ball, 1e-6)
+    assert ball.n_iter <= 6
+
+
 def test_a_memory_map_a_mask_and_a_sparse_matrix_give_one_ball(
     both_paths, by_working_set, tmp_path
 ):

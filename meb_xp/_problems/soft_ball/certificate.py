@@ -74,7 +74,9 @@ def fields(
     """A result's fields, from the roots of its bounds."""
     xp, wide = backend.xp, upper.dtype
     eps, step = backend.eps(wide), subnormal_step(backend, wide)
-    objective = xp.where(upper > 0, upper * (upper * (1 + 2 * eps)) + step, 0.0)
+    # Some devices would flush a subnormal objective to zero.
+    objective, least = upper * (upper * (1 + 2 * eps)), float(xp.finfo(dtype).smallest_normal)
+    objective = xp.where((upper > 0) & (objective < least), least, objective)
     bound = backend.positive_part(lower * (lower * (1 - 2 * eps)) - step)
     bound = xp.where(bound < math.inf, bound, float(xp.finfo(wide).max))
     rounded = round_up(backend, objective, dtype), round_down(backend, bound, dtype)

@@ -19,15 +19,22 @@ from .scans import DenseScans
 #: The kernel copies a set as float64, and scores it many times. Beyond this many entries the copy
 #: leaves the cache, and the few scans of a working set cost less.
 MOST_ENTRIES = 2**20
+# It moves one weight in a pivot. Beyond this many rows, a descent that moves thousands is quicker.
+_MOST_ROWS = 2**13
 # While the farthest point is within these distances, no square that matters leaves float64.
 _SAFE_DISTANCES = 1e-100, 1e100
+
+
+def most_entries(dimension: int) -> int:
+    """The largest set that the kernel solves whole."""
+    return min(MOST_ENTRIES, _MOST_ROWS * dimension)
 
 
 class CompiledSoftBalls:
     """The run of the kernel, which has one iteration. It is stuck on what that leaves open."""
 
     def __init__(self, sets: Sets, nu: float) -> None:
-        self._answers = kernels.solve_soft_balls(sets, nu, MOST_ENTRIES)
+        self._answers = kernels.solve_soft_balls(sets, nu, most_entries(sets.points.shape[-1]))
         self._sets, self._is_spent = sets, False
 
     def advance(self, active: np.ndarray) -> Progress:

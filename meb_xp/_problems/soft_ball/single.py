@@ -4,8 +4,10 @@ Most weights are at 0 or at their cap, and stay there. A round frees the band: t
 that could gain weight, and the nearest that could lose some. It solves for those exactly, with the
 others fixed, and scans from the new center.
 
-That moves only a band's worth of weights. While far more are misplaced, the center descends
-instead: it goes to the best point of the line to the band's answer, and the weights start afresh.
+That moves only a band's worth of weights. If the first round leaves far more misplaced, as on
+skewed data or a thin shell, the center descends first. A step solves a sample in which each point
+stands for many, from the exact mean of all outliers. That is Newton's method, with the true
+gradient and the sample's curvature.
 """
 
 import math
@@ -30,17 +32,20 @@ from .scans import Scans, Spread
 _LEAST_SIDE = 128
 # It may grow until each side is this share of the points.
 _LARGEST_SIDE = 1 / 64
-# Descent goes on while each step leaves at most this share of the misplaced weight.
-_DESCENT_GAIN = 0.8
-# The slope along a line is nearly linear, so a few secant steps find its zero.
-_SECANT_STEPS = 3
+# A step of descent leaves about the root of the misplaced weights, so few are needed.
+_DESCENT_STEPS = 6
+# Multiples of the golden ratio spread evenly, and share no period with the order of the rows.
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class _Scanned(NamedTuple):
-    """A center, and the distances (n,) from it."""
+    """A center, its best radius, the root of their objective, and what `upper_bound` ranked."""
 
     center: np.ndarray
+    radius: float
+    root: float
     distances: Array
+    order: Array
 
 
 class _Proof(NamedTuple):
@@ -73,55 +78,52 @@ class SingleSoftBall:
         chance *= math.sqrt(min(source.dimension, 128))
         self._largest_side = max(_LEAST_SIDE, int(_LARGEST_SIDE * self._size))
         self._side = min(max(_LEAST_SIDE, int(chance)), self._largest_side)
-        self._rounds, self._misplaced = 0, math.inf
-
-        self._center, self._radius, self._upper = center, math.inf, math.inf
-        self._scan(center)
-        self._restart(self._scanned, self._order)
-        self._best = self._proof
+        self._rounds, self._sampled = 0, 0
+        self._restart(self._scan(center))
+        self._best_scan, self._best_proof = self._scanned, self._proof
 
     def advance(self, active: np.ndarray) -> Bracket:
-        if self._rounds and not self._descend():
+        if self._rounds == 1 and self._misplaced() > self._side:
+            self._descend()
+        if self._rounds:
             self._side = min(2 * self._side, self._largest_side)
-        self._rounds += 1
         self._improve()
+        self._rounds += 1
         proof, origin = self._proof, self._proof.spread.origin
         shift = proof.spread.mean_from(origin)
         center = self._rounded(origin + shift)
-        moved = host_norm((center - origin) - shift)
-        self._scan(center)
+        self._scanned = self._scan(center)
+        # Near the optimum the objective is flat to rounding, and the later center is the better.
+        if self._scanned.root <= self._best_scan.root * (1 + 4 * HOST.eps(self._dtype)):
+            self._best_scan = self._scanned
+        upper, moved = self._best_scan.root, host_norm((center - origin) - shift)
         slack = certificate.slack(HOST, proof.spread.moments, proof.root, moved, self._dtype)
-        if proof.root >= self._best.root or self._upper - proof.root <= slack:
-            self._best = proof
-        return Bracket(self._best.root, self._upper, slack)
+        if proof.root >= self._best_proof.root or upper - proof.root <= slack:
+            self._best_proof = proof
+        return Bracket(self._best_proof.root, upper, slack)
 
     def answer(self) -> Answer:
-        backend, best = self._backend, self._best
-        radius, upper, lower = np.array([[self._radius], [self._upper], [best.root]])
-        fields = certificate.fields(HOST, self._center[None], radius, upper, lower, self._dtype)
-        places = self._scans.places(best.indices)
-        weights = Weights(places[None, :], best.weights[None, :], self._scans.source.size)
-        dtype = self._scans.source.dtype
-        return Answer(Fields(*(backend.from_host(field, dtype) for field in fields)), weights)
+        scanned, proof, source = self._best_scan, self._best_proof, self._scans.source
+        radius, upper, lower = np.array([[scanned.radius], [scanned.root], [proof.root]])
+        fields = certificate.fields(HOST, scanned.center[None], radius, upper, lower, self._dtype)
+        fields = Fields(*(self._backend.from_host(field, source.dtype) for field in fields))
+        places = self._scans.places(proof.indices)
+        return Answer(fields, Weights(places[None, :], proof.weights[None, :], source.size))
 
     def _rounded(self, center: np.ndarray) -> np.ndarray:
         return center.astype(self._dtype).astype(np.float64)
 
-    def _scan(self, center: np.ndarray) -> None:
-        """Measure all points from `center`, and keep it if it is the best so far."""
+    def _scan(self, center: np.ndarray) -> _Scanned:
         backend, source = self._backend, self._scans.source
         distances = self._scans.distances(center)
         bound = certificate.upper_bound(
             backend, distances[None, :], self._quota, source.dimension, source.dtype
         )
         ends = backend.xp.stack([bound.radius[0], bound.root[0], backend.xp.max(distances)])
-        radius, root, self._peak = backend.to_host(ends).tolist()
-        if not (root < math.inf and self._peak < math.inf):
+        radius, root, peak = backend.to_host(ends).tolist()
+        if not (root < math.inf and peak < math.inf):
             raise self._scans.fault()
-        self._scanned, self._order = _Scanned(center, distances), bound.order
-        # Near the optimum the objective is flat to rounding, and the later center is the better.
-        if root <= self._upper * (1 + 4 * backend.eps(source.dtype)):
-            self._center, self._radius, self._upper = center, radius, root
+        return _Scanned(center, radius, root, distances, bound.order)
 
     def _weigh(self, weights: Array) -> None:
         """Take these weights (n,), and find what they prove."""
@@ -133,33 +135,48 @@ class SingleSoftBall:
         root = float(certificate.lower_bound(HOST, spread.moments, np.float64(spread.total)))
         self._weights, self._proof = weights, _Proof(indices, kept, spread, root)
 
-    def _corner(self, order: Array) -> Array:
-        return self._quota.corner(self._backend, order, self._size)[0, :]
+    def _corner(self, scanned: _Scanned) -> Array:
+        return self._quota.corner(self._backend, scanned.order, self._size)[0, :]
 
-    def _restart(self, start: _Scanned, order: Array) -> None:
-        """Give the weight to the points that are farthest from a center, which come in `order`."""
-        self._start = self._scanned = start
-        self._weigh(self._corner(order))
+    def _restart(self, scanned: _Scanned) -> None:
+        """Give all weight to the points that are farthest from a center."""
+        self._scanned = scanned
+        self._weigh(self._corner(scanned))
+
+    def _misplaced(self) -> float:
+        """How many points' worth of weight is not on the farthest from the last center."""
+        xp = self._backend.xp
+        change = xp.sum(xp.abs(self._corner(self._scanned) - self._weights))
+        return float(change) * self._outliers / 2
+
+    def _solve(self, indices: np.ndarray, copies: float = 1.0) -> tuple[np.ndarray, ...] | None:
+        """Free some points, each of which stands for so many `copies`.
+
+        Returns their weights before and after, and the new center; None if they cannot move.
+        """
+        backend, cap = self._backend, self._cap * copies
+        before = backend.to_host(backend.take(self._weights, backend.from_host(indices)))
+        before = before.astype(np.float64) * copies
+        if before.min() >= cap or before.max() == 0:
+            return None
+        rows = self._scans.rows(indices)
+        origin = rows.origin_near(self._scanned.center)
+        gram, squares, unit = rows.frame(origin)
+        limit = cap if cap < before.sum() else math.inf
+        problem = Subproblem(gram, squares, one_group(len(indices)), limit)
+        start = Solution(before, self._proof.spread.mean_from(origin) / unit)
+        after, shift = self._solve_band(problem, start)
+        center = self._rounded(origin + unit * shift)
+        return (before, after, center) if math.isfinite(after.sum() + host_norm(center)) else None
 
     def _improve(self) -> None:
         """Solve for the weights of the band."""
-        backend, xp, center = self._backend, self._backend.xp, self._scanned.center
-        band = self._band()
-        chosen = backend.from_host(band)
-        before = backend.to_host(backend.take(self._weights, chosen)).astype(np.float64)
-        if before.min() >= self._cap:  # With nu = 1 no weight can move.
+        backend, xp, band = self._backend, self._backend.xp, self._band()
+        if (solved := self._solve(band)) is None:
             return
-        rows, groups = self._scans.rows(band), one_group(len(band))
-        origin = rows.origin_near(center)
-        gram, squares, unit = rows.frame(origin)
-        problem = Subproblem(gram, squares, groups, self._cap if self._cap < 1 else math.inf)
-        start = Solution(before, self._proof.spread.mean_from(origin) / unit)
-        after = self._solve_band(problem, start).weights
-        if not np.isfinite(after).all():
-            return
-        placed = backend.scatter(chosen, backend.from_host(after, backend.wide), self._size)
-        is_chosen = backend.scatter(chosen, xp.ones_like(placed[: len(band)]), self._size) > 0
-        self._weigh(xp.where(is_chosen, placed, self._weights))
+        chosen, after = backend.from_host(band), backend.from_host(solved[1], backend.wide)
+        is_chosen = backend.scatter(chosen, xp.ones_like(after), self._size) > 0
+        self._weigh(xp.where(is_chosen, backend.scatter(chosen, after, self._size), self._weights))
 
     def _band(self) -> np.ndarray:
         """The rising indices of the points whose weights a round may change."""
@@ -175,49 +192,28 @@ class SingleSoftBall:
         bearing = self._proof.indices
         nearness = -backend.take(distances, bearing)
         losing = backend.take(bearing, backend.top_k(nearness, min(side, bearing.shape[0])))
-        return np.unique(backend.to_host(xp.concat([free, gaining, losing])))
+        band = backend.to_host(xp.concat([free, gaining, losing]))
+        # The extremes may all lie in one direction, and a few exchanges would then overshoot.
+        return np.union1d(band, self._sample(side // 2 if self._rounds else 0))
 
-    def _descend(self) -> bool:
-        """Restart from a better center, if the band is too narrow and that has paid so far."""
-        backend, xp = self._backend, self._backend.xp
-        if self._misplaced == 0:
-            return False
-        corner = self._corner(self._order)
-        misplaced = float(xp.sum(xp.abs(corner - self._weights))) * self._outliers / 2
-        if not self._side < misplaced < _DESCENT_GAIN * self._misplaced:
-            self._misplaced = 0.0
-            return False
-        self._misplaced = misplaced
-        start, end = self._start, self._scanned
-        near, far = ((point.distances / self._peak) ** 2 for point in (start, end))
-        step = end.center - start.center
-        square = (host_norm(step) / self._peak) ** 2
-        change = far - near
+    def _sample(self, count: int) -> np.ndarray:
+        """About `count` rising indices, which differ from those of the last call."""
+        steps = np.arange(self._sampled, self._sampled + count)
+        self._sampled += count
+        return np.unique((steps * _GOLDEN % 1 * self._size).astype(np.int64))
 
-        def ranked(share: float) -> tuple[Array, Array]:
-            squares = near + share * change - share * (1 - share) * square
-            return squares, backend.ranked(squares[None, :], self._quota.width)
-
-        def slope(share: float) -> float:
-            weights = self._corner(ranked(share)[1])
-            return float(backend.dots(weights, change)) - (1 - 2 * share) * square
-
-        share = _zero(slope, slope(0.0), float(backend.dots(corner, change)) + square)
-        squares, order = ranked(share)
-        distances = xp.sqrt(backend.positive_part(squares)) * self._peak
-        self._restart(_Scanned(self._rounded(start.center + share * step), distances), order)
-        return True
-
-
-def _zero(rising: Callable[[float], float], first: float, last: float) -> float:
-    """About where on [0, 1] a function with these values at the ends is nearest to zero."""
-    if not first < 0 < last:
-        return float(last <= 0)
-    low, high = 0.0, 1.0
-    for _ in range(_SECANT_STEPS - 1):
-        middle = low + (high - low) * first / (first - last)
-        if (value := rising(middle)) < 0:
-            low, first = middle, value
-        else:
-            high, last = middle, value
-    return low + (high - low) * first / (first - last)
+    def _descend(self) -> None:
+        """Improve the best center, for as long as a band could not hold the weights that change."""
+        self._restart(self._best_scan)
+        for _ in range(_DESCENT_STEPS):
+            sample = self._sample(2 * self._largest_side)
+            if (solved := self._solve(sample, self._size / len(sample))) is None:
+                return
+            before, after, center = solved
+            if np.abs(after - before).sum() * self._outliers < self._side:
+                return
+            scanned = self._scan(center)
+            if scanned.root >= self._best_scan.root:
+                return
+            self._best_scan = scanned
+            self._restart(scanned)

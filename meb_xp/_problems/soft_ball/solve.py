@@ -28,7 +28,8 @@ def solve(sets: Sets, nu: float, options: Options) -> SoftBall:
 
 def _start(held: Held, nu: float) -> Run:
     """The run for some sets: whole by the kernel where it can, and else by the portable code."""
-    is_large = not isinstance(held, Ragged) and held.size * held.dimension > compiled.MOST_ENTRIES
+    most_rows = compiled.most_entries(held.dimension) // held.dimension
+    is_large = not isinstance(held, Ragged) and held.size > most_rows
     view = None if is_large else view_of(held)
     if view is None:
         return _portable(held, nu)

@@ -189,7 +189,6 @@ def test_every_result_is_drawn(kind):
         (meb_xp.polytope_distance(points), points),
         (meb_xp.max_margin(both, labels), both),
         (meb_xp.kernel_ball(points), points),
-        (meb_xp.soft_ball(points, 0.125), points),
         (meb_xp.enclosing_ellipsoid(points), points),
     ):
         ax = drawn(result, rows)
@@ -198,6 +197,17 @@ def test_every_result_is_drawn(kind):
         if dimension == 2:
             low, high = ax.get_xlim()
             assert low < float(rows[:, 0].min()) <= float(rows[:, 0].max()) < high
+
+
+def test_results_are_drawn_from_any_device(device):
+    rows = cloud(2, 12) + 20
+    points, labels = device.put(rows), device.put(np.arange(12) % 2)
+    for result, more in (
+        (meb_xp.soft_ball(points, 0.3), {}),
+        (meb_xp.enclosing_ellipsoid(points, labels=labels), {"labels": labels}),
+    ):
+        ax = draw_result(result, points, ax=Figure().subplots(), **more)
+        np.testing.assert_allclose(scatters(ax)[0], rows, rtol=1e-6)
 
 
 def test_many_points_are_sampled_but_not_the_support():

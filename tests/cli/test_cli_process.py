@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import shlex
 import subprocess
 import sys
 import threading
@@ -119,16 +120,24 @@ def test_help_has_valid_examples_and_every_default(run, command):
 
 
 @pytest.mark.parametrize("name", ["command-line.md", "files.md"])
-def test_shell_examples_of_the_manual(write, name):
+def test_shell_examples_of_the_manual(run, name):
     """Each `$` line runs in one folder, and prints the lines below it, if there are any."""
     page = (ROOT / "docs" / name).read_text(encoding="utf-8")
     text = "".join(re.findall(r"```console\n(.*?)```", page, re.DOTALL))
     examples = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE)
     assert len(examples) > 4
-    function = f'meb-xp() {{ "{sys.executable}" -m meb_xp "$@"; }}; '
     for command, shown in examples:
-        done = subprocess.run(["bash", "-c", function + command], capture_output=True, text=True)
-        assert done.returncode == 0, (command, done.stderr)
+        text = ""
+        for stage in command.split(" | "):
+            if not stage.startswith("meb-xp "):
+                pipes = {"input": text, "capture_output": True, "text": True}
+                text = subprocess.run(["bash", "-c", stage], check=True, **pipes).stdout
+                continue
+            # In this process, since each new one would spend most of its time on imports.
+            words = shlex.split(stage.removesuffix(" 2>&1"))[1:]
+            outcome = run(*words, stdin=text.encode())
+            assert outcome.code == 0 or stage.endswith("2>&1"), (command, outcome.err)
+            text = outcome.out + outcome.err * stage.endswith("2>&1")
         # The count of iterations is no promise.
-        printed, shown = (re.sub(r"\d+ iterations?", "", part) for part in (done.stdout, shown))
+        printed, shown = (re.sub(r"\d+ iterations?", "", part) for part in (text, shown))
         assert printed == shown or not shown, command

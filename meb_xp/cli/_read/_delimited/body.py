@@ -101,7 +101,9 @@ class BodyReader:
             points[part], lines[part], size = values, numbers, part.stop
             for column, more in zip(texts.values(), cells, strict=True):
                 column += more
-            line += block.count("\n") + 1
+            # Counting the line feeds would add a twentieth to the time of a plain block.
+            ends_in_row = found is not None and not block.endswith("\n")
+            line = int(numbers[-1]) + 1 if ends_in_row else line + block.count("\n") + 1
             progress(end / stop)
         return self._finish(text, points[:size], lines[:size], texts)
 

@@ -4,7 +4,19 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import ball_speed, balls, counts, kernels, large, paper, projections, report, sets, shapes
+from . import (
+    ball_speed,
+    balls,
+    counts,
+    kernels,
+    large,
+    paper,
+    projections,
+    report,
+    sets,
+    shapes,
+    soft,
+)
 from .harness import Row, Setting, present_devices
 
 # A suite's docstring is its title.
@@ -16,6 +28,7 @@ SUITES = {
         balls.targets,
         balls.peers,
         sets.unequal,
+        soft.soft_balls,
         paper.table,
         paper.accuracy,
         projections.projections,

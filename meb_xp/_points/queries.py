@@ -31,8 +31,17 @@ def map_rows(test: Callable[[Array], Array], value: Any, center: Array, width: i
 
 def map_chunks(query: Callable[[Array], Array], value: Any, center: Array, dtype: Any) -> Array:
     """A lazy `query` of each row of a Dask array."""
+    from dask.array import blockwise
+
     _check_matrix(value, center)
-    return value.rechunk({1: -1}).map_blocks(query, drop_axis=1, dtype=dtype)
+
+    def of_block(columns: list[Array]) -> Array:
+        # Dask would join them on the current device, which need not be theirs.
+        backend = backend_of(columns[0])
+        with backend.guard():
+            return query(columns[0] if len(columns) == 1 else backend.xp.concat(columns, axis=1))
+
+    return blockwise(of_block, "i", value, "ij", concatenate=False, dtype=dtype, meta=value._meta)
 
 
 def within(value: Any, center: Array, radius: Array) -> Array:

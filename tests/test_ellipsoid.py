@@ -206,6 +206,15 @@ def test_an_early_stop_is_feasible(batch):
     assert all(np.all((low <= best.radius) & (best.radius <= high)) for low, high in brackets)
 
 
+@pytest.mark.parametrize("shape", [(100_000, 3), (8, 2000, 3)])
+def test_the_points_stay_on_their_device(simulator, shape):
+    points = torch.asarray(gaussian(*shape), device=simulator.DEVICE)
+    with simulator.watch() as stats:
+        found = enclosing_ellipsoid(points)
+    assert torch.as_tensor(found.converged).all()
+    assert stats.d2h_bytes < points.nbytes / 10
+
+
 def test_gradients_match_differences(torch_device):
     points = gaussian(2, 12, 2)
     direction, step = gaussian(2, 12, 2, seed=1), 1e-5

@@ -41,7 +41,7 @@ def assert_ellipsoid_certified(points, found):
     _assert_weights(weights)
 
     near = np.ones(len(points), dtype=bool)
-    if points.dtype.kind == "f" and semi_axes[0] < 1e10 * float(semi_axes[-1]):
+    if points.dtype.kind == "f" and float(semi_axes[0]) < 1e10 * float(semi_axes[-1]):
         near = np.linalg.norm((points - center.astype(float)) @ axes / semi_axes, axis=1) > 0.999
     offsets = rational(np.unique(points[near], axis=0)) - rational(center) if near.any() else None
     if offsets is not None:

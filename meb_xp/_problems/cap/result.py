@@ -142,7 +142,9 @@ class GeoCircle(SetResult):
         def inside(circle: GeoCircle, places: Array) -> Array:
             return circle._unless_empty(_at_most(circle._distances(places), circle.radius))
 
-        return self._ask(inside, globe.pairs(longitude, latitude, backend_of(self.radius)))
+        backend = backend_of(self.radius)
+        with backend.guard():
+            return self._ask(inside, globe.pairs(longitude, latitude, backend))
 
     @untraced
     def distance(self, longitude: Any, latitude: Any) -> Array:

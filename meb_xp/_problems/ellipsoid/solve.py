@@ -16,8 +16,8 @@ from .result import Ellipsoid, Fields
 from .single import SingleEllipsoid
 from .stacked import StackedEllipsoids
 
-#: A Newton step costs the cube of the support, so up to the sixth power of the rank. Gaussian
-#: points of this rank take a minute, and points near a sphere far longer.
+#: A Newton step costs the cube of the support, so up to the sixth power of the rank. At this
+#: rank the support may have 5,150 points, and one matrix of a working set take a gigabyte.
 MOST_RANK = 100
 #: A few points may have more columns, which cost only the factoring of d × d matrices.
 MOST_COLUMNS = 1024

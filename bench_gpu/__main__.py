@@ -17,6 +17,7 @@ from . import (
     sets,
     shapes,
     soft,
+    training,
 )
 from .harness import Row, Setting, present_devices
 
@@ -30,6 +31,7 @@ SUITES = {
         balls.peers,
         sets.unequal,
         soft.soft_balls,
+        training.training,
         paper.table,
         paper.accuracy,
         projections.projections,

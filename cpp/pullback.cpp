@@ -137,8 +137,9 @@ bool Pullback::pull_soft_ball(const double* center, double radius, double object
     }
     // More free points than that are affinely dependent. Those with the most room stand for all.
     if (static_cast<Index>(free.size()) > points_.dimension + 1) {
-        std::stable_sort(free.begin(), free.end(),
-                         [&](Index a, Index b) { return room(a) > room(b); });
+        std::sort(free.begin(), free.end(), [&](Index a, Index b) {
+            return std::pair(-room(a), a) < std::pair(-room(b), b);
+        });
         free.resize(points_.dimension + 1);
     }
     return free.size() < 2 || balance(free, false);

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 
-from ._array import Array, allow_in_torch_load, backend_of, is_array, untraced
+from ._array import Array, Backend, allow_in_torch_load, backend_of, is_array, untraced
 from ._array.torch_hooks import with_numpy, without_numpy
 from ._checks import check_columns
 from ._points.lists import is_unequal, split_sets
@@ -71,8 +71,7 @@ class Result:
 
         CuPy arrays go to a device or its number, or to "cpu", where they become NumPy arrays.
         """
-        fields = self._fields()
-        home = backend_of(next(iter(fields.values())))
+        fields, home = self._fields(), self._backend
 
         def moved(array: Array) -> Array:
             # Text labels, for one, are not in the result's library.
@@ -80,6 +79,10 @@ class Result:
 
         moving = (name for name in fields if name not in self._on_host)
         return type(self)(**fields | {name: _map_arrays(moved, fields[name]) for name in moving})
+
+    @property
+    def _backend(self) -> Backend:
+        return backend_of(next(iter(self._fields().values())))
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -160,9 +163,9 @@ class SetResult(Result):
         """Flags (...) or (..., m) of `contains`, made false for the sets that have no point."""
         if self._counts is None:
             return inside
-        if not self._shape:
-            return inside if self._counts else inside & False
-        with backend_of(inside).guard():
+        with self._backend.guard():
+            if not self._shape:
+                return inside if self._counts else inside & False
             occupied = self._counts > 0
             return inside & (occupied if inside.ndim == occupied.ndim else occupied[..., None])
 

@@ -63,7 +63,7 @@ std::array<Slot, max_block_size> slots;
 
 void become(unsigned thread) {
     block.current = thread;
-    if (thread < blockDim.x) {  // Most blocks have one axis, and division is slow.
+    if (blockDim.x == block.size) {  // Most blocks have one axis, and division is slow.
         threadIdx = {thread, 0, 0};
         return;
     }

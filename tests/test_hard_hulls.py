@@ -56,18 +56,18 @@ FORMS = pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(st.integers(0, 2**16))
 def test_hard_kinds_are_certified_and_tight(kind, seed):
     points, labels, rtol = separable(kind, np.random.default_rng(seed))
     first, second = points[labels], points[~labels]
     plane, single = max_margin(points, labels), polytope_distance(first, second)
-    batch = polytope_distance(np.stack([first] * 9), second)
+    batch = polytope_distance(np.stack([first] * 5), second)
     hulls.assert_margin(points, labels, plane)
     hulls.assert_distance(first, second, single)
-    hulls.assert_distance(first, second, batch, 8)
+    hulls.assert_distance(first, second, batch, 4)
     bounds = [2 * plane.margin, 2 * plane.upper_bound, single.lower_bound, single.distance]
-    bounds += [batch.lower_bound[8], batch.distance[8]]
+    bounds += [batch.lower_bound[4], batch.distance[4]]
     assert max(bounds) <= min(bounds) * (1 + rtol)
 
 

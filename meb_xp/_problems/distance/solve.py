@@ -12,7 +12,7 @@ from ..._solvers.cost import loop_is_cheaper
 from ..._solvers.driver import drive
 from ..._solvers.stopping import Monitor
 from ..runs import Fallback, Run, Together
-from .handover import Handover
+from .handover import Handover, is_hopeless
 from .result import Fields
 from .single import SingleDistance
 from .smooth import SmoothDistances
@@ -72,9 +72,10 @@ def _start_stacks(stacks: Sequence[Stack], dtype: DType, monitor: Monitor) -> Ru
         return Together(len(members), runs)
 
     run: Run
+    size, dimension = stacks[0].size + stacks[1].size, stacks[0].dimension
     if monitor.options.first_order:
         run = SmoothDistances(stacks, dtype)
-    elif loop_is_cheaper(backend, count, stacks[0].size + stacks[1].size, stacks[0].dimension):
+    elif loop_is_cheaper(backend, count, size, dimension) or is_hopeless(stacks):
         return one_by_one(np.arange(count))
     else:
         run = StackedDistances(stacks, dtype)

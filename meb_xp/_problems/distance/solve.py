@@ -53,7 +53,10 @@ def solve(
         return backend.publish(array)
 
     weights = shaped(answer.weights.upload(backend, dtype).dense())
-    return Fields(*map(shaped, answer.fields)), [weights[..., :split], weights[..., split:]]
+    sides = [weights[..., :split], weights[..., split:]]
+    if shape:  # A batch's slices would be strided.
+        sides = [backend.xp.asarray(side, copy=True) for side in sides]
+    return Fields(*map(shaped, answer.fields)), sides
 
 
 def _start_stacks(stacks: Sequence[Stack], dtype: DType, monitor: Monitor) -> Run:

@@ -10,7 +10,18 @@ import meb_xp
 
 from . import data
 from .ball_solvers import quadratic_program
-from .harness import NUMPY, Row, Setting, best_time, cost, host, peak_bytes, require, speedup
+from .harness import (
+    NUMPY,
+    Row,
+    Setting,
+    best_time,
+    cost,
+    host,
+    peak_bytes,
+    require,
+    speedup,
+    summary,
+)
 
 
 def polytope(setting: Setting) -> Iterator[Row]:
@@ -153,21 +164,63 @@ def separation(setting: Setting) -> Iterator[Row]:
         )
 
 
+def _against_clarabel(points: np.ndarray, labels: np.ndarray) -> tuple[float, float, float]:
+    """The times of the margin, of the distance, and of Clarabel in scaled variables."""
+    # Clarabel solves for the normal times each column's spread.
+    signs, spread = 2.0 * labels - 1, np.where(points.std(0) > 0, points.std(0), 1.0)
+    lifted = -signs[:, None] * np.c_[(points - points.mean(0)) / spread, np.ones(len(points))]
+    diagonal = np.r_[spread**-2, 0]
+    program = quadratic_program(diagonal, 0 * diagonal, lifted, -np.ones(len(points)))
+    solutions: list[Any] = []
+    clarabel = best_time(program, solutions.append)
+    best = 1 / np.linalg.norm(np.array(solutions[0].x[:-1]) / spread)
+
+    def check(lower: float, upper: float) -> None:
+        require(upper <= lower * (1 + 1e-6), "the bracket is open")
+        require(abs(lower / best - 1) < 1e-4, "Clarabel finds another margin")
+
+    margin = best_time(
+        lambda: meb_xp.max_margin(points, labels),
+        lambda found: check(found.margin, found.upper_bound),
+    )
+    distance = best_time(
+        functools.partial(meb_xp.polytope_distance, points[labels], points[~labels]),
+        lambda found: check(found.lower_bound / 2, found.distance / 2),
+    )
+    return margin, distance, clarabel
+
+
+def real_margins(setting: Setting) -> Iterator[Row]:
+    """The margin on real tables"""
+    from sklearn import datasets
+
+    # scikit-learn's tables as they come, each with the first class that can be separated.
+    rows = []
+    for name in "iris", "wine", "breast_cancer", "digits":
+        points, labels = getattr(datasets, f"load_{name}")(return_X_y=True)
+        ours, _, theirs = _against_clarabel(points, labels == 0)
+        work = data.label(name.replace("_", " ").capitalize(), points)
+        rows.append(speedup(work, ours, "Clarabel", lambda seconds=theirs: seconds, must=0.1))
+    yield summary("The widest margin in four real tables", rows, headline=True)
+    yield from rows
+
+
 def _uneven_tables(setting: Setting) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     from sklearn import datasets
 
-    points, labels = datasets.load_breast_cancer(return_X_y=True)
-    yield "Breast cancer, unscaled,", points, labels == 1
-    points, labels = datasets.load_wine(return_X_y=True)
-    yield "Wine, unscaled,", points, labels == 1
     random = np.random.default_rng(0)
-    points, labels = datasets.load_digits(return_X_y=True)
-    milliseconds = 1.7e12 + random.integers(3 * 10**11, size=len(points))
-    yield "Digits with timestamps,", np.c_[milliseconds, points], labels == 0
+
+    def with_timestamps(points: np.ndarray) -> np.ndarray:
+        """Ten years of milliseconds, as one more column."""
+        return np.c_[1.7e12 + random.integers(3 * 10**11, size=len(points)), points]
+
+    for name in "wine", "breast_cancer", "digits":
+        points, labels = getattr(datasets, f"load_{name}")(return_X_y=True)
+        title = name.replace("_", " ").capitalize()
+        yield f"{title} with timestamps,", with_timestamps(points), labels == 0
     for size in 1000, setting.size(20_000):
-        points = data.gaussian(size, 10)
-        points[:, 0] = 1.7e12 + random.integers(3 * 10**11, size=size)
-        yield "Gaussian with timestamps,", points, points[:, 1] + points[:, 2] > 0
+        points = data.gaussian(size, 9)
+        yield "Gaussian with timestamps,", with_timestamps(points), points[:, :2].sum(1) > 0
     points = data.gaussian(setting.size(2000), 30)
     yield "Column scales from 1 to 1e12,", points * np.logspace(0, 12, 30), points.sum(1) > 0
 
@@ -175,26 +228,7 @@ def _uneven_tables(setting: Setting) -> Iterator[tuple[str, np.ndarray, np.ndarr
 def uneven_columns(setting: Setting) -> Iterator[Row]:
     """Columns of very different scale"""
     for name, points, labels in _uneven_tables(setting):
-        # Clarabel solves for the normal times each column's spread.
-        signs, spread = 2.0 * labels - 1, np.where(points.std(0) > 0, points.std(0), 1.0)
-        lifted = np.c_[(points - points.mean(0)) / spread, np.ones(len(points))]
-        diagonal = np.r_[spread**-2, 0]
-        program = quadratic_program(diagonal, 0 * diagonal, -signs[:, None] * lifted, -(signs**2))
-        best = 1 / np.linalg.norm(np.array(program().x[:-1]) / spread)
-        clarabel = best_time(program, lambda _: None)
-
-        def check(lower: float, upper: float, best: float = best) -> None:
-            require(upper <= lower * (1 + 1e-6), "the bracket is open")
-            require(abs(lower / best - 1) < 1e-4, "Clarabel finds another margin")
-
-        margin = best_time(
-            functools.partial(meb_xp.max_margin, points, labels),
-            lambda found: check(found.margin, found.upper_bound),
-        )
-        distance = best_time(
-            functools.partial(meb_xp.polytope_distance, points[labels], points[~labels]),
-            lambda found: check(found.lower_bound / 2, found.distance / 2),
-        )
-        for problem, ours in ("margin", margin), ("distance", distance):
+        *ours, theirs = _against_clarabel(points, labels)
+        for problem, seconds in zip(("margin", "distance"), ours, strict=True):
             work, unit = f"{data.label(name, points)}, {problem}", "× the time of Clarabel, scaled"
-            yield cost(work, ours, unit, clarabel, must=10)
+            yield cost(work, seconds, unit, theirs, must=10)

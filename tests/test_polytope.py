@@ -106,6 +106,12 @@ def test_narrow_and_far_numbers_are_certified(kind, shape, seed):
     assert batch.contains(points).all()
 
 
+@pytest.mark.parametrize("shape", ["cube", "simplex"])
+def test_subnormal_points_are_inside(shape):
+    points = 1e-318 * inputs.make("gaussian", 12, 3)
+    assert_polytope(points, *SHAPES[shape], enclosing_polytope(points, *SHAPES[shape]))
+
+
 def test_float32_points_are_inside_the_result_s_own_shape():
     shape = shapes.regular_polygon(5)
     for seed in range(25):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._array import HOST, Array, Backend, DType
 from ..._points.stack import Stack
+from ..._rounding import subnormal_step
 from ..._solvers.cost import loop_is_cheaper
 from ..._solvers.driver import drive
 from ..._solvers.stopping import Monitor
@@ -60,7 +61,10 @@ def _start_programs(stack: Stack, shape: Shape, faces: Faces, first_order: bool)
     if stack.dtype != backend.xp.float64:
         rates += shown_error(shape.normals, shape.offsets[:, None], np.float32)
     certifier = Certifier(home, faces, rates, dtype)
-    errors = extents @ certifier.rates.T
+    # A product that underflows has no relative error bound.
+    underflow = 2 * (stack.dimension + 4) * subnormal_step(backend, backend.wide)
+    is_spread = home.cast(home.xp.any(extents > 0, axis=1, keepdims=True), extents.dtype)
+    errors = extents @ certifier.rates.T + underflow * is_spread
     program = state_program(home, certifier.faces.rows, origin, heights, errors)
     if first_order:
         return SmoothPrograms(certifier, program)

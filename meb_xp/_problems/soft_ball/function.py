@@ -77,5 +77,6 @@ def soft_ball(
     sets = open_sets(points, mask=mask, labels=labels, n_labels=n_labels, nan_policy=nan_policy)
     with sets.backend.guard():
         ball = solve(sets, nu, options)
-    pull, kernel = (functools.partial(f, nu=nu) for f in (gradient.pull, gradient.compiled_pull))
+    pull = functools.partial(gradient.pull, nu=nu)
+    kernel = functools.partial(gradient.compiled_pull, nu=nu)
     return sets.attach(ball, ("center", "radius", "objective"), pull, every_row=True, kernel=kernel)

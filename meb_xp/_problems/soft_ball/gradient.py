@@ -65,13 +65,15 @@ def pull(
     return spokes, None
 
 
-def compiled_pull(solved: Solved, *cotangents: Array | None, nu: float) -> Gradients | None:
-    """`pull` by the compiled kernel."""
+def compiled_pull(
+    solved: Solved, center: Array, radius: Array, objective: Array, *, nu: float
+) -> Gradients | None:
+    """`pull` by the compiled kernel, for the cotangents of these fields."""
     limits = None
-    if cotangents[0] is not None or cotangents[1] is not None:
+    if center is not None or radius is not None:
         quota = Quota.of(HOST, nu, np.diff(solved.offsets), solved.weights.dtype)
         limits = np.concatenate([quota.ranks, quota.largest_weight, _dust(HOST, quota)], axis=1)
-    return pull_soft_balls(solved, *cotangents, limits)
+    return pull_soft_balls(solved, center, radius, objective, limits)
 
 
 def _dust(backend: Backend, quota: Quota) -> Array:

@@ -60,6 +60,11 @@ class _Proof(NamedTuple):
 class SingleSoftBall:
     """The run for one set. `solve_band` takes the place of `dense.solve`."""
 
+    # The last scan, the present weights (n,), and what those prove.
+    _scanned: _Scanned
+    _weights: Array
+    _proof: _Proof
+
     def __init__(
         self,
         scans: Scans,

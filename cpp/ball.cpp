@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "directions.hpp"
 #include "threads.hpp"
 
 namespace meb {
@@ -47,7 +48,11 @@ void BallSearch::open(const Points& points, const WarmStart& start, Tolerance to
     answer_.upper = first_row_ < count ? kInfinity : 0;
     answer_.status = first_row_ < count ? Status::kRunning : Status::kConverged;
     if (points.has_radii() && first_row_ < count) find_largest_ball();
-    scanner_.open(points);
+    if (points.rows.unit && is_low() && is_small(points.rows)) {
+        // The rows of a small set are read many times, and a root costs more than reading does.
+        points_.rows = copy_units(points.rows, room(units_, count * points.rows.dimension));
+    }
+    scanner_.open(points_);
 }
 
 void BallSearch::run(Index limit) {

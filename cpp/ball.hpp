@@ -104,6 +104,7 @@ class BallSearch {
     std::vector<Index> names_;
     std::vector<char> copied_rows_;
     std::vector<double> copied_radii_;
+    std::vector<double> units_;
     Scanner working_scanner_;
     std::vector<Leader> leaders_;
     std::vector<double> memory_;

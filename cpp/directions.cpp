@@ -37,6 +37,11 @@ Real inverse_length(Real square) {
     return inverse + (is_in_range(square) ? 0 : std::numeric_limits<Real>::quiet_NaN());
 }
 
+template <class Real>
+void invert_lengths(Real* squares, Index count) {
+    for (Index i = 0; i < count; ++i) squares[i] = inverse_length(squares[i]);
+}
+
 double squared_length(const double* row, Index dimension) {
     if (dimension > kShortRow) return dot(row, row, dimension);
     double square = 0;
@@ -97,7 +102,7 @@ void along_rows(const Rows& rows, const Real* center, double* out) {
                                   : &copies[i * dimension];
             factors[i] = dot(entries[i], entries[i], dimension);
         }
-        for (Index i = 0; i < count; ++i) factors[i] = inverse_length(factors[i]);
+        invert_lengths(factors, count);
         for (Index i = 0; i < count; ++i) {
             // The next group arrives while this one is in the cache.
             const auto ahead = reinterpret_cast<std::uintptr_t>(entries[i]) +
@@ -155,6 +160,29 @@ void short_squares(const Rows& rows, const double* center, double* out) {
 
 bool has_nan(const double* values, Index count) { return std::isnan(dot(values, values, count)); }
 
+// The unit vectors of rows in space. It fails if a length is out of range.
+bool try_copy_short(const Rows& rows, double* out) {
+    for (Index start = 0; start < rows.count; start += kBlockRows) {
+        const Rows block = rows.slice(start, std::min(start + kBlockRows, rows.count));
+        double columns[kShortRow][kBlockRows];
+        for (Index j = 0; j < kShortRow; ++j) block.read_column_offsets(j, 0.0, columns[j]);
+        const auto& [x, y, z] = columns;
+        double factors[kBlockRows];
+        for (Index i = 0; i < block.count; ++i) {
+            factors[i] = x[i] * x[i] + y[i] * y[i] + z[i] * z[i];
+        }
+        invert_lengths(factors, block.count);
+        if (has_nan(factors, block.count)) return false;
+        double* units = out + start * kShortRow;
+        for (Index i = 0; i < block.count; ++i) {
+            for (Index j = 0; j < kShortRow; ++j) {
+                units[i * kShortRow + j] = columns[j][i] * factors[i];
+            }
+        }
+    }
+    return true;
+}
+
 }  // namespace
 
 void read_unit(const Rows& rows, Index row, double* out) {
@@ -172,32 +200,20 @@ void read_unit(const Rows& rows, Index row, double* out) {
 }
 
 void read_unit_columns(const Rows& rows, const double* origin, double* out, Index stride) {
-    const Index dimension = rows.dimension;
-    const Rows given = as_given(rows);
-    if (dimension <= kShortRow) {
-        for (Index j = 0; j < dimension; ++j) given.read_column_offsets(j, 0.0, out + j * stride);
-        for (Index start = 0; start < rows.count; start += kBlockRows) {
-            const Index count = std::min(kBlockRows, rows.count - start);
-            double factors[kBlockRows];
-            for (Index i = 0; i < count; ++i) factors[i] = out[start + i] * out[start + i];
-            for (Index j = 1; j < dimension; ++j) {
-                const double* column = out + j * stride + start;
-                for (Index i = 0; i < count; ++i) factors[i] += column[i] * column[i];
-            }
-            for (Index i = 0; i < count; ++i) factors[i] = inverse_length(factors[i]);
-            for (Index j = 0; j < dimension; ++j) {
-                double* column = out + j * stride + start;
-                const double shift = origin[j];
-                for (Index i = 0; i < count; ++i) column[i] = column[i] * factors[i] - shift;
-            }
-        }
-        if (!has_nan(out, rows.count)) return;
-    }
-    std::vector<double> unit(dimension);
+    std::vector<double> unit(rows.dimension);
     for (Index i = 0; i < rows.count; ++i) {
         read_unit(rows, i, unit.data());
-        for (Index j = 0; j < dimension; ++j) out[j * stride + i] = unit[j] - origin[j];
+        for (Index j = 0; j < rows.dimension; ++j) out[j * stride + i] = unit[j] - origin[j];
     }
+}
+
+Rows copy_units(const Rows& rows, double* out) {
+    const Index dimension = rows.dimension;
+    const auto bytes = static_cast<Index>(sizeof(double));
+    const bool is_done = dimension == kShortRow && try_copy_short(as_given(rows), out);
+    for (Index i = 0; i < rows.count && !is_done; ++i) read_unit(rows, i, out + i * dimension);
+    const auto* data = reinterpret_cast<const char*>(out);
+    return {data, Element::kFloat64, false, rows.count, dimension, dimension * bytes, bytes};
 }
 
 void unit_squares(const Rows& rows, const double* center, double* out) {

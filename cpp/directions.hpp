@@ -14,6 +14,9 @@ void read_unit(const Rows& rows, Index row, double* out);
 // All rows less `origin`, by columns: entry j of row i goes to out[j * stride + i].
 void read_unit_columns(const Rows& rows, const double* origin, double* out, Index stride);
 
+// Write the unit vectors side by side, and return a plain view of them.
+Rows copy_units(const Rows& rows, double* out);
+
 // As `squares` and `coarse_squares`. The coarse unit vectors are within `coarse_unit_error`.
 void unit_squares(const Rows& rows, const double* center, double* out);
 void unit_squares(const Rows& rows, const float* center, double* out);

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ..._array import HOST
-from ..._rounding import norms, round_down, round_up
+from ..._rounding import round_down, round_up, squared_norms
 from .sphere import STRAIGHT_ANGLE
 
 # An arcsine, and a sum or product or two.
@@ -47,7 +47,7 @@ def rounded_bounds(
 
     Rounding each weight by a share δ moves the lower bound by at most δ·min(tan(angle), 1).
     """
-    moved = norms(HOST, shown - axis) * math.pi / 2
+    moved = np.sqrt(squared_norms(HOST, shown - axis)) * math.pi / 2
     upper = np.minimum(upper + moved + ANGLE_ROUNDING / 2, STRAIGHT_ANGLE)
     lower = lower * (1 - 2 * HOST.eps(dtype))
     return round_down(HOST, lower, dtype), round_up(HOST, upper, dtype)

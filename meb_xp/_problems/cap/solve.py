@@ -11,6 +11,7 @@ from ..._checks import RowError, check_finite, first_true
 from ..._points.array import ArrayPoints
 from ..._points.ragged import Ragged
 from ..._points.stack import Stack
+from ..._rounding import squared_norms
 from ..._solvers.stopping import Monitor, Options
 from ..ball import solve as ball
 from ..ball.compiled import CompiledBalls, view_of
@@ -56,14 +57,15 @@ class _Caps:
         held, error = self._held, self._monitor.error
         fields, weights, _ = self._balls.answer()
         center, radius, deviation = (HOST.adopt(field, np.float64) for field in fields)
-        axis = unit_rows(HOST, center)
+        # A center whose square could underflow belongs to a set beyond a hemisphere.
+        axis = center / np.sqrt(squared_norms(HOST, center))[:, None]
         lower, upper = (
             certificate.lower_angle(deviation, error),
             certificate.upper_angle(radius, error),
         )
         wide = (upper > math.pi / 2).nonzero()[0]
         if len(wide):
-            axis[wide], chords = wide_caps(held, wide, axis[wide])
+            axis[wide], chords = wide_caps(held, wide, unit_rows(HOST, center[wide]))
             upper[wide] = certificate.chord_angle(chords + 2 * error)
         self._monitor.show_angles(
             held.numbers if isinstance(held, Ragged) else slice(None), lower, upper

@@ -24,10 +24,9 @@ class SineMonitor(Monitor):
         self._beyond = np.zeros_like(self.converged)
 
     def tolerance(self, lower: np.ndarray) -> np.ndarray:
-        angle = np.arcsin(np.minimum(lower, 1.0))
-        limit = np.minimum(angle + super().tolerance(angle), math.pi / 2)
-        # The difference of the sines, with no cancellation.
-        gap = 2 * np.cos((limit + angle) / 2) * np.sin((limit - angle) / 2)
+        # An angle is at least its sine, and sin(a + t) − sin(a) ≥ t·(cos(a) − t).
+        allowed = super().tolerance(lower)
+        gap = allowed * (np.sqrt(np.maximum(1 - lower * lower, 0.0)) - allowed)
         return np.maximum(gap - 4 * self.error, self.error)
 
     def _report(self, n_iter: int, deviation: Any, radius: Any) -> object:

@@ -114,7 +114,7 @@ def _count(case: _Case) -> Row:
 
 def loops(setting: Setting) -> Iterator[Row]:
     """Batches against a loop over their sets, without the compiled kernels"""
-    count = max(4, 32 // setting.shrink)
+    count = max(8, 32 // setting.shrink)
     embeddings = data.embeddings(8 * setting.size(512), 768).reshape(8, -1, 768)
     balls = [
         ("Gaussian", data.gaussian(4, 100, 8)),

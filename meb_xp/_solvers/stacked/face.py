@@ -40,13 +40,18 @@ class FaceSolver:
         # A corner that is not quite zero keeps the system regular once every point is fixed.
         corner = backend.from_host(np.eye(groups, groups + 1) * -(backend.eps(dtype) ** 3), dtype)
         self._corner = xp.broadcast_to(corner, (count, *corner.shape))
+        self._border: tuple[Array, Array] | None = None
 
     def maximise(self, solution: Solution, face: Face, budget: int) -> tuple[Solution, int]:
         """A solution that is no worse, and the solves that it took: from 1 to `budget`."""
         backend, xp, cap = self._backend, self._backend.xp, self._problem.cap
         weights = backend.gather(solution.weights, face.slots)
         products = gram(backend, face.rows)
-        membership = self._problem.membership(backend, face.slots)
+        if self._border is None or self._problem.split is not None:  # One simplex's never changes.
+            membership = self._problem.membership(backend, face.slots)
+            sums = xp.concat([xp.matrix_transpose(membership), self._corner], axis=2)
+            self._border = membership, sums
+        membership, sums = self._border
         independent = self._independence.of(products, membership)
         if cap is not None:
             # From a corner of the box, only an exchange of two points is sure to gain.
@@ -54,7 +59,6 @@ class FaceSolver:
         moving = face.wanted & (face.admitted | independent)
         hessian = products * self._ridged + self._least_ridge
         equations = xp.concat([hessian, membership, face.excess[..., None]], axis=2)
-        sums = xp.concat([xp.matrix_transpose(membership), self._corner], axis=2)
         step, solves = self._walk(equations, sums, moving, weights, budget)
 
         change = backend.scatter(face.slots, step, solution.weights.shape[1])

@@ -93,7 +93,9 @@ class _Pivots:
 
         sizes = xp.sum(xp.abs(rows * center[:, None, :]), axis=2)
         sizes += backend.gather(self._linear_sizes, slots)
-        level_size = xp.max(xp.where(free, sizes, self._zero), axis=1, keepdims=True)
+        level_size = sizes[:, :1]
+        if not is_plain:
+            level_size = xp.max(xp.where(free, sizes, self._zero), axis=1, keepdims=True)
         noise = (sizes + level_size) * self._noise
         violated = xp.where(free, xp.abs(excess), pull) > noise
         unfinished = xp.any(violated, axis=1, keepdims=True)

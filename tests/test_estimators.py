@@ -159,9 +159,7 @@ def test_a_large_support_on_every_device(device):
     with sklearn.config_context(array_api_dispatch=True):
         model = CoreVectorClassifier(gamma=0.3).fit(device.put(points), device.put(labels))
     model.support_ = device.get(model.support_)
-    assert_optimal(
-        model, rbf_kernel(points, gamma=0.3), labels, 1, 2e-3 if device.has_float64 else 0.2
-    )
+    assert_optimal(model, rbf_kernel(points, gamma=0.3), labels, 1)
 
 
 def test_the_classifier_keeps_to_its_memory_limit():
@@ -205,6 +203,13 @@ def test_fractional_weights_as_in_the_one_class_svm():
     expected = theirs.decision_function(points) * 2 / (0.3 * weights.sum())
     np.testing.assert_allclose(ours.decision_function(points), expected, atol=1e-4)
     assert weights[ours.predict(points) < 0].sum() <= 0.3 * weights.sum()
+
+
+def test_a_limit_that_holds_no_column_of_the_kernel():
+    points = np.random.default_rng(0).normal(size=(100_000, 1))
+    points += 3 * np.sign(points)
+    model = CoreVectorClassifier(kernel="linear", memory_limit=2**20).fit(points, points[:, 0] > 0)
+    assert model.score(points[:1000], points[:1000, 0] > 0) == 1
 
 
 @pytest.mark.parametrize("size", [200, 1100])

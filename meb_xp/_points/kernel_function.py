@@ -176,11 +176,14 @@ class Kernel(NamedTuple):
         total = 0.0
         for part in parts(right.shape[0], COLUMNS):
             blocks = self.blocks(backend, left, right[part, :])
-            total = total + xp.concat([_sums(backend, b, coefficients[part, :]) for b in blocks])
+            total = total + xp.concat(
+                [weighted_sums(backend, b, coefficients[part, :]) for b in blocks]
+            )
         return total
 
 
-def _sums(backend: Backend, values: Array, coefficients: Array) -> Array:
+def weighted_sums(backend: Backend, values: Array, coefficients: Array) -> Array:
+    """Kernel values (a, b) times `coefficients` (b, m)."""
     if backend.wide == backend.xp.float64:
         return backend.matmul(values, backend.cast(coefficients, values.dtype))
     # In float32, the worst error of a sum in the library's own order would pass the tolerance.

@@ -85,6 +85,7 @@ class KernelEstimator(BaseEstimator):
     method: str
     rtol: float | None
     max_iter: int | None
+    verbose: bool | int
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -104,7 +105,9 @@ class KernelEstimator(BaseEstimator):
 
     def _options(self, reporter: Reporter) -> Options:
         max_iter = _NO_LIMIT if self.max_iter == -1 else self.max_iter
-        return Options(self.method, self.rtol, 0.0, max_iter, reporter.bracket)
+        return Options(
+            self.method, self.rtol, 0.0, max_iter, reporter.bracket if self.verbose else None
+        )
 
     def _validate(self, X: Any, y: Any = "no_validation", *, reset: bool = True) -> Any:
         sparse = self.kernel != "precomputed" and "csr"

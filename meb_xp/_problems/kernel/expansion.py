@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._array import HOST, Array, as_array, backend_of, is_sparse, parts
 from ..._checks import per_point
+from ..._points.kernel_function import weighted_sums
 from ..._points.kernel_rows import as_rows
 from ..._points.kernel_settings import restore_kernel
 
@@ -49,7 +50,7 @@ class Expansion:
             return backend.full((0, self._coefficients.shape[1]), 0.0, backend.wide)
         if self._precomputed:
             columns = backend.cast(backend.xp.take(points, self._support, axis=1), backend.wide)
-            return backend.matmul(columns, self._coefficients)
+            return weighted_sums(backend, columns, self._coefficients)
         right = kernel.lift(backend, self._rows)
         return backend.xp.concat(
             [kernel.apply(backend, left, right, self._coefficients) for left in self._lift(points)]

@@ -133,7 +133,7 @@ def _newton_starts(
         return starts
     try:
         model = Model(features, labels, ridge, memory.model)
-    except np.linalg.LinAlgError:  # C is too large for its systems.
+    except np.linalg.LinAlgError:
         return starts
     # A residual of r leaves a relative gap of up to a little over 2r.
     goal = max(0.45 * monitor.rtol, _LEAST_RESIDUAL * features.error / (features.largest + 1))

@@ -15,6 +15,8 @@ from .signed import FLOAT32_EPS, product_cost
 
 # The rank starts here, and grows at most threefold before the active sets are found again.
 _FIRST_RANK, _GROWTH, _MOST_STAGES = 48, 3, 8
+# So many vectors of n numbers are small beside those that a solve holds anyway.
+_LEAST_RANK = 8
 # Conjugate gradients take about this many products in all, times the root of the condition number.
 _PRODUCTS = 5
 # The cost of a multiplication in the model's float32 matrix products, in kernel values.
@@ -28,7 +30,10 @@ _MOST_STEPS = 30
 
 
 class Model:
-    """For labels `signs` and the `ridge` (n,). Its arrays take at most about `room` bytes."""
+    """For labels `signs` and the `ridge` (n,). Its arrays take at most about `room` bytes.
+
+    Raises `LinAlgError` where rounding spoils it, as with a huge C.
+    """
 
     def __init__(self, features: Features, signs: np.ndarray, ridge: np.ndarray, room: int) -> None:
         backend, (classes, size) = features.backend, signs.shape
@@ -38,12 +43,10 @@ class Model:
         factor = self._factor = Nystrom(features, coarse=coarse)
         #: The machines' values at the points.
         self.values, self._coordinates = np.zeros(signs.shape), np.zeros((classes, 0))
-        self._weights = 1 / ridge
-        self._systems = [ActiveSystem(factor, self._weights) for _ in signs]
         # Half of the room goes to Z, and a quarter each to copies of its parts and to the systems.
         bytes_per_rank = 2 * size * backend.itemsize(factor.dtype)
         largest = min(room // bytes_per_rank, math.isqrt(room // (64 * (classes + 1))))
-        wanted = _FIRST_RANK
+        wanted, largest = _FIRST_RANK, max(largest, _LEAST_RANK)
         for _ in range(_MOST_STAGES):
             if not self._grow(min(wanted, max(_GROWTH * factor.rank, _FIRST_RANK), largest)):
                 break
@@ -51,6 +54,8 @@ class Model:
             wanted = self._balanced_rank(_MULTIPLY_COST * backend.itemsize(factor.dtype) / 4)
             if wanted < 1.3 * factor.rank:  # So little more would not pay for another fit.
                 break
+        if not factor.rank:
+            raise np.linalg.LinAlgError("the kernel is all noise")
 
     @property
     def uncertainty(self) -> np.ndarray:

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ... import _compiled
 from ..._solvers.stopping import Bracket, Monitor
 from ..._solvers.subproblem import EPS, Solution
 from . import smo
@@ -14,12 +15,16 @@ from .dual import Dual, Memory
 
 # Each side of the boundary offers at least this many points a round, and later a multiple.
 _LEAST_NEWCOMERS, _MOST_GROWTH = 96, 6
+# Up to this many points, compiled steps on all of them cost less than the calls of more rounds.
+_SMALL_SET = 768
 # A step of SMO reads two rows of the matrix. Longer rows cost more than the rounds that they save.
 _LARGEST_BLOCK = 4096
 # The working set changes after each round, so a round only shrinks the violation by this factor.
 _REDUCTION = 1e-2
 # The gap is at most the violation. The last round aims at this share of the tolerance.
 _FINAL_SHARE = 0.1
+# While there is no lower bound to speak of, the optimum is taken as this share of the upper one.
+_LEAST_BOUND = 1e-4
 # Each side offers up to this share of the support, but only so many times its violators.
 _SUPPORT_SHARE, _SPARE = 1 / 16, 3
 
@@ -39,9 +44,14 @@ class Search:
         """Improve the working set: all at once, or if it is too large, in random blocks."""
         dual, monitor = self._dual, self._monitor
         weights, scores = self.solution.weights, dual.linear - 2 * self.solution.center
-        tolerance = float(monitor.tolerance(monitor.lower)[0])
-        violation = smo.violation(weights, scores, dual.caps)
-        goal = max(_REDUCTION * violation, _FINAL_SHARE * tolerance, self._noise)
+        tolerance = float(
+            monitor.tolerance(np.maximum(monitor.lower, _LEAST_BOUND * monitor.upper))[0]
+        )
+        goal = max(_FINAL_SHARE * tolerance, self._noise)
+        if len(weights) <= min(_SMALL_SET, self._capacity) and _compiled.available():
+            self._improve_block(np.arange(len(weights)), goal)
+            return
+        goal = max(goal, _REDUCTION * smo.violation(weights, scores, dual.caps))
         chosen = self._choose(weights, scores)
         blocks = -(-len(chosen) // self._capacity)
         for block in np.array_split(self._random.permutation(chosen), blocks):

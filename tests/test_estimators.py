@@ -158,6 +158,8 @@ def test_a_large_support_on_every_device(device):
     points, labels = noisy(1100)
     with sklearn.config_context(array_api_dispatch=True):
         model = CoreVectorClassifier(gamma=0.3).fit(device.put(points), device.put(labels))
+        predicted = device.get(model.predict(device.put(points[:200])))
+    assert np.mean(predicted == labels[:200]) > 0.8
     model.support_ = device.get(model.support_)
     assert_optimal(model, rbf_kernel(points, gamma=0.3), labels, 1)
 

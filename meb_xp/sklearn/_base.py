@@ -1,16 +1,17 @@
 """What the two estimators share."""
 
+import contextlib
 import inspect
 import time
 from typing import Any
 
 import numpy as np
-from sklearn import exceptions
+from sklearn import exceptions, get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .. import _errors
-from .._array import Array, as_array, backend_of
+from .._array import Array, as_array, backend_of, is_array
 from .._checks import as_integer
 from .._points.kernel_rows import home_of
 from .._points.kernel_settings import KernelSettings
@@ -111,7 +112,10 @@ class KernelEstimator(BaseEstimator):
 
     def _validate(self, X: Any, y: Any = "no_validation", *, reset: bool = True) -> Any:
         sparse = self.kernel != "precomputed" and "csr"
-        return validate_data(self, X, y, reset=reset, accept_sparse=sparse)
+        # scikit-learn would copy a CuPy array to the current device.
+        is_placed = get_config()["array_api_dispatch"] and is_array(X)
+        with backend_of(X).guard() if is_placed else contextlib.nullcontext():
+            return validate_data(self, X, y, reset=reset, accept_sparse=sparse)
 
     def _keep(
         self, kernel: dict[str, Any], support: Array, rows: Array, coefficients: Array

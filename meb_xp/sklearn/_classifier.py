@@ -133,8 +133,8 @@ class CoreVectorClassifier(ClassifierMixin, KernelEstimator):
             )
             self.intercept_ = backend.from_host(coefficients.sum(axis=0), self.dual_coef_.dtype)
             self.class_weight_ = backend.from_host(factors, self.dual_coef_.dtype)
-        # Text labels cannot live on a device.
-        self.classes_ = (backend if classes.dtype.kind in "fiub" else HOST).from_host(classes)
+            # Text labels cannot live on a device.
+            self.classes_ = (backend if classes.dtype.kind in "fiub" else HOST).from_host(classes)
         self.n_iter_ = max(machine.n_iter for machine in machines)
         reporter.say(f"done, with {len(used):,} support vectors")
         if complaints := [machine.complaint for machine in machines if machine.complaint]:

@@ -54,7 +54,9 @@ def improve(
         )
         problem = Subproblem(matrix, linear[part], one_group(len(part)), cap)
         products = (linear - scores)[part] / 2
-        weights[part] = dense.solve(problem, Solution(weights[part], products)).weights
+        # On a point with a huge ridge, a rounding's worth of weight is the right amount.
+        prune = np.diagonal(gram).max() * unit <= dual.space.largest
+        weights[part] = dense.solve(problem, Solution(weights[part], products), prune=prune).weights
     return weights
 
 

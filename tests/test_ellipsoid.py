@@ -164,7 +164,7 @@ def test_a_scan_finds_the_dimensions_that_the_sample_lacks():
 
 
 @pytest.mark.parametrize("kind", ["shell", "sphere", "binary", "contour"])
-def test_the_support_is_no_larger_than_the_number_of_parameters(kind):
+def test_the_support_is_no_larger_than_the_number_of_parameters(kind, both_paths):
     points = inputs.make(kind, 1200, 3)
     found = enclosing_ellipsoid(points)
     assert_solved(points, found)

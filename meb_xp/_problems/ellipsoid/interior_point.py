@@ -11,7 +11,9 @@ repeated points.
 import math
 from typing import Any, NamedTuple
 
-from ..._array import Array, Backend
+from ... import _compiled
+from ..._array import HOST, Array, Backend
+from ..._compiled.ellipsoid import follow_paths
 
 # It takes 10 to 20 steps.
 _MOST_STEPS = 60
@@ -21,6 +23,8 @@ _LEAST_FRACTION = 0.95
 _RIDGE = 16
 # Newton's method converges quadratically once the support is known.
 _POLISHING_STEPS = 2
+# For more points than this, LAPACK's factorization outweighs the cost of NumPy's calls.
+_MOST_COMPILED = 400
 
 
 class Design(NamedTuple):
@@ -58,16 +62,41 @@ def optimal_weights(
     """
     xp, size = backend.xp, start.shape[1]
     identity = xp.eye(size, dtype=start.dtype, device=backend.device)
-    ridge = _RIDGE * backend.eps(start.dtype)
 
     # The nearer the start is to the optimum, the nearer to the bounds it may stay.
     weights = start * design.order
-    excess = _excess(backend, design, weights, _products(backend, design, weights)[1])
+    excess = _excess(backend, design, weights, _leverages(backend, design, weights))
     margin = _between(backend, excess, target**0.5, 1.0)
     weights = (1 - margin / 2) * weights + margin / 2 * design.order / size
+    slacks = backend.positive_part(1 - _leverages(backend, design, weights)) + margin / 2
+    if backend is HOST and size <= _MOST_COMPILED and _compiled.available():
+        inner = weights, slacks
+        weights, slacks = follow_paths(design.points, design.order, *inner, target, _MOST_STEPS)
+    else:
+        weights, slacks = _follow_path(backend, design, weights, slacks, target)
+    excess = _excess(backend, design, weights, _leverages(backend, design, weights))
+
+    def if_as_good(sparser: Array, limit: float) -> Array:
+        left = _excess(backend, design, sparser, _leverages(backend, design, sparser))
+        return xp.where((left <= limit) | (left <= excess), sparser, weights)
+
+    polished = _polish(backend, design, xp.where(weights > slacks, weights, 0.0), identity)
+    weights = if_as_good(polished, target) * design.points[..., 0]
+    count = backend.cast(xp.count_nonzero(weights, axis=1, keepdims=True), weights.dtype)
+    is_crowded = (count > largest_support(design.order - 1)) & (count > 1)
+    if bool(xp.any(is_crowded)):
+        weights = if_as_good(_untie(backend, design, weights, is_crowded, identity), enough)
+    return weights / xp.sum(weights, axis=1, keepdims=True)
+
+
+def _follow_path(
+    backend: Backend, design: Design, weights: Array, slacks: Array, target: float
+) -> tuple[Array, Array]:
+    """Move positive weights and slacks on, until the excess and μ both meet `target`."""
+    xp, ridge = backend.xp, _RIDGE * backend.eps(weights.dtype)
+    identity = xp.eye(weights.shape[1], dtype=weights.dtype, device=backend.device)
     products, leverages = _products(backend, design, weights)
-    slacks = backend.positive_part(1 - leverages) + margin / 2
-    centering = xp.full_like(margin, 0.2)
+    centering = xp.full_like(design.order, 0.2)
     for _ in range(_MOST_STEPS):
         barrier = xp.mean(weights * slacks, axis=1, keepdims=True)
         excess = _excess(backend, design, weights, leverages)
@@ -88,18 +117,7 @@ def optimal_weights(
         # The barrier falls fast only while steps are long, and the leverages follow their model.
         residual = xp.max(xp.abs(leverages + slacks - 1), axis=1, keepdims=True)
         centering = _between(backend, (1 - length) ** 2 + residual, 1e-3, 0.5)
-
-    def if_as_good(sparser: Array, limit: float) -> Array:
-        left = _excess(backend, design, sparser, _products(backend, design, sparser)[1])
-        return xp.where((left <= limit) | (left <= excess), sparser, weights)
-
-    polished = _polish(backend, design, xp.where(weights > slacks, weights, 0.0), identity)
-    weights = if_as_good(polished, target) * design.points[..., 0]
-    count = backend.cast(xp.count_nonzero(weights, axis=1, keepdims=True), weights.dtype)
-    is_crowded = (count > largest_support(design.order - 1)) & (count > 1)
-    if bool(xp.any(is_crowded)):
-        weights = if_as_good(_untie(backend, design, weights, is_crowded, identity), enough)
-    return weights / xp.sum(weights, axis=1, keepdims=True)
+    return weights, slacks
 
 
 def _untie(
@@ -151,6 +169,11 @@ def _products(backend: Backend, design: Design, weights: Array) -> tuple[Array, 
     images = backend.matmul(design.points, inverse_moments(backend, design, weights))
     products = backend.matmul(images, backend.xp.matrix_transpose(design.points))
     return products, backend.dots(images, design.points)
+
+
+def _leverages(backend: Backend, design: Design, weights: Array) -> Array:
+    images = backend.matmul(design.points, inverse_moments(backend, design, weights))
+    return backend.dots(images, design.points)
 
 
 def _excess(backend: Backend, design: Design, weights: Array, leverages: Array) -> Array:

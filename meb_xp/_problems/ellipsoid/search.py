@@ -6,7 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ..._array import Array, Backend
+from ... import _compiled
+from ..._array import HOST, Array, Backend
+from ..._compiled.ellipsoid import spread_points
 from .frame import Frame, fetch, in_flat, project, whiten
 from .interior_point import Design, inverse_moments, largest_support, optimal_weights
 from .precision import Precision
@@ -136,13 +138,19 @@ class Search:
         images = project(backend, points, self._inverse)
         leverages = backend.dots(images, points)
         images = images / xp.where(leverages > 0, leverages, 1.0)[..., None]
-        places, chosen = backend.arange(points.shape[1]), []
-        for _ in range(count):
-            best = xp.argmax(excess, axis=1, keepdims=True)
-            overlap = backend.matvec(points, backend.gather(images, best)[:, 0, :])
-            excess = excess - backend.positive_part(backend.gather(excess, best)) * overlap**2
-            excess = xp.where(places == best, -math.inf, excess)
-            chosen.append(best)
-        if candidates is None:
-            return chosen
-        return [backend.gather(candidates, xp.concat(chosen, axis=1))]
+        chosen = _spread(backend, points, images, excess, count)
+        return [chosen if candidates is None else backend.gather(candidates, chosen)]
+
+
+def _spread(backend: Backend, points: Array, images: Array, excess: Array, count: int) -> Array:
+    """Choose points one by one. A point's image, times another point, is their overlap."""
+    if backend is HOST and _compiled.available():
+        return spread_points(points, images, excess, count)
+    xp, places, chosen = backend.xp, backend.arange(points.shape[1]), []
+    for _ in range(count):
+        best = xp.argmax(excess, axis=1, keepdims=True)
+        overlap = backend.matvec(points, backend.gather(images, best)[:, 0, :])
+        excess = excess - backend.positive_part(backend.gather(excess, best)) * overlap**2
+        excess = xp.where(places == best, -math.inf, excess)
+        chosen.append(best)
+    return xp.concat(chosen, axis=1)

@@ -74,6 +74,18 @@ def test_on_every_device(device, dtype, method, batch):
         assert device.get(found.scale)[index] == pytest.approx(best, rel=rtol)
 
 
+@pytest.mark.parametrize("shape", ["repeated faces", "open box"])
+def test_boxes_on_every_device(device, dtype, shape):
+    points = RNG.normal(size=(2, 3, 9, 3)).astype(device.dtype(dtype))
+    points[0, 0] = 1
+    found = enclosing_polytope(device.put(points), *SHAPES[shape])
+    assert device.get(found.contains(device.put(points))).all()
+    for index in (0, 0), (1, 2):
+        assert_polytope(points[index], *SHAPES[shape], found, index)
+    rtol = exact.default_rtol(points.dtype)
+    np.testing.assert_allclose(device.get(found.lower_bound), device.get(found.scale), rtol=rtol)
+
+
 @pytest.mark.parametrize("slope", [1e-2, 1e-6])
 def test_the_center_may_lie_far_from_the_points(slope):
     found = enclosing_polytope([[1, 0], [-1, 0]], [[0, -slope], [10, 1], [-10, 1]])

@@ -37,7 +37,7 @@ _MOST_STEPS = 10
 # pay less. That leaves the Gram matrix half of its digits for the short directions.
 _FIRST_CUTOFF, _CUTOFF_GROWTH = 100.0, 10.0
 # Directions below this share of their columns' size are not stretched to unit length. A column's
-# rounding then stays at 1e-6, and whatever is well above rounding is within the Gram's reach.
+# rounding then stays at 1e-6, and whatever is well above rounding shows in the Gram matrix.
 _THINNEST = 1e-10
 # Sparse rows are made dense up to this many entries, which is 16 MiB.
 _DENSE_ENTRIES = 2**21

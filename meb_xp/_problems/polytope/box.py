@@ -79,7 +79,7 @@ class BoxPrograms:
         pulls = xp.where(totals > 0, relative / totals, 0.5)
         sizes = xp.maximum(xp.abs(high), xp.abs(low))
         # A face with none opposite is moved clear of the points, so that it costs no rounding.
-        clearance = 8 * backend.eps(dtype) * (xp.abs(origin) + sizes) * (sizes > 0)
+        clearance = xp.where(sizes > 0, 8 * backend.eps(dtype) * (xp.abs(origin) + sizes), 0.0)
         shift = pulls[0, :] * high + pulls[1, :] * low
         shift = shift + xp.where(is_closed, 0.0, (pulls[0, :] - pulls[1, :]) * clearance)
         center, _ = measure.place(backend, origin, shift, dtype)
@@ -87,7 +87,7 @@ class BoxPrograms:
 
         error = 2 * eps * sizes + EPS * xp.abs(offset)
         spans = xp.stack([high - offset, offset - low], axis=1) + error[:, None, :]
-        tiny = subnormal_step(backend, xp.float64) * xp.any(sizes > 0, axis=1)
+        tiny = subnormal_step(backend, xp.float64) * xp.sign(xp.max(sizes, axis=1))
         rate = box.error + 4 * EPS
         upper = xp.max(slopes * spans, axis=(1, 2)) * (1 + rate) + tiny
 

@@ -1,4 +1,4 @@
-"""Draw the README's picture: python examples/picture.py [OUTPUT]. Needs matplotlib."""
+"""Draw the manual's picture: python examples/picture.py [OUTPUT]. Needs matplotlib."""
 
 import sys
 from pathlib import Path

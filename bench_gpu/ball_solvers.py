@@ -12,7 +12,7 @@ import meb_xp
 from .harness import NUMPY, Device, best_time, host, require
 
 
-def _reach(points: np.ndarray, center: np.ndarray) -> np.ndarray:
+def _radius_about(points: np.ndarray, center: np.ndarray) -> np.ndarray:
     return np.linalg.norm(points - np.asarray(center, float)[..., None, :], axis=-1).max(axis=-1)
 
 
@@ -23,7 +23,7 @@ def check_certificate(points: np.ndarray, ball: meb_xp.Ball, rtol: float | None 
     weights = weights / weights.sum(axis=-1, keepdims=True)
     offsets = points - weights[..., None, :] @ points
     spread = np.sqrt((weights * np.einsum("...i,...i", offsets, offsets)).sum(axis=-1))
-    require((_reach(points, center) <= radius).all(), "a point is outside")
+    require((_radius_about(points, center) <= radius).all(), "a point is outside")
     require((radius <= spread * (1 + rtol)).all(), "the weights do not prove the radius")
 
 
@@ -61,7 +61,7 @@ def _peer(
 
     def check(result: Any) -> None:
         center, radius = read(result)
-        excess = (_reach(points, center) / radius - 1).max()
+        excess = (_radius_about(points, center) / radius - 1).max()
         require(excess <= rtol, f"a point is outside by {excess:.1e} of the radius")
         require(
             np.all(radius <= best * (1 + rtol)),

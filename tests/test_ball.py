@@ -29,11 +29,11 @@ def test_every_kind_is_certified(device, dtype, kind):
 def test_every_kind_over_many_blocks_twice(kind, size, dimension):
     points = inputs.make(kind, size, dimension, seed=1)
     ball, again = enclosing_ball(points), enclosing_ball(points)
-    bearing = np.r_[
+    used = np.r_[
         ball.support,
         np.linalg.norm((points - ball.center) / (ball.radius or 1), axis=1).argsort()[-200:],
     ]
-    kept = np.unique(bearing)
+    kept = np.unique(used)
     exact.assert_certified(
         points[kept], ball.center, ball.radius, ball.lower_bound, ball.weights[kept]
     )

@@ -37,7 +37,7 @@ Bound = Callable[[Any, Array], Array]
 Measure = Callable[[DenseRows, np.ndarray | None], np.ndarray]
 
 
-def remote_appetite(support: int) -> int:
+def remote_scan_size(support: int) -> int:
     """How many rows to fetch in a scan, when each costs traffic."""
     return max(128, 2 * support)
 
@@ -87,9 +87,9 @@ class ArrayPoints:
     def counted(self) -> int:
         return self.size if self.mask is None else int(self.backend.xp.count_nonzero(self.mask))
 
-    def appetite(self, support: int) -> int:
+    def scan_size(self, support: int) -> int:
         if not self.backend.on_cpu:
-            return remote_appetite(support)
+            return remote_scan_size(support)
         # More rows save rounds. A Gaussian's support is about an eighth of its dimension.
         size, dimension = self.size, self.dimension
         wanted = max(256, 4 * support, dimension // 3, min(size // 512, 128 * dimension, 4096))
@@ -99,7 +99,7 @@ class ArrayPoints:
 
     def guess_center(self) -> np.ndarray:
         backend, xp = self.backend, self.backend.xp
-        count = min(_SAMPLE, self.appetite(0))
+        count = min(_SAMPLE, self.scan_size(0))
         if self.mask is None:
             sample = self.points[evenly(self.size, count), :]
         else:
@@ -132,10 +132,10 @@ class ArrayPoints:
         def exact(part: slice) -> Array:
             radii = None if self.radii is None else backend.cast(self.radii[part], backend.wide)
             middle = backend.from_host(center, backend.wide)
-            return measure.reach(backend, self._counted(part, middle), middle, radii)
+            return measure.distance_bounds(backend, self._counted(part, middle), middle, radii)
 
         def measured(rows: DenseRows, radii: np.ndarray | None) -> np.ndarray:
-            return rows.reach(center, radii)
+            return rows.distance_bounds(center, radii)
 
         scan = self._fetch(blocks, count, measured, bound)
         # Ties are no reason to repeat a scan whose bound is as tight as an exact one.
@@ -179,7 +179,9 @@ class ArrayPoints:
         found = view and ball.farthest(view.points, center, count, view.mask, view.radii)
         if found is None:
             return None
-        return self._measure(found[0], lambda rows, radii: rows.reach(center, radii), found[1])
+        return self._measure(
+            found[0], lambda rows, radii: rows.distance_bounds(center, radii), found[1]
+        )
 
     # The cheap rankings. Each comes with a function that bounds the truth from its values.
 

@@ -51,7 +51,7 @@ class DaskPoints:
             _Block(list(row), *parts) for row, *parts in zip(rows, *extras, strict=True)
         ]
 
-    def appetite(self, support: int) -> int:
+    def scan_size(self, support: int) -> int:
         # A scan costs far more here than its candidates do, whatever the array's size.
         return max(_CANDIDATES, 4 * support)
 

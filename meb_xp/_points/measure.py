@@ -61,7 +61,9 @@ def place(backend: Backend, origin: Array, shift: Array, dtype: DType) -> tuple[
     return point, norms(backend, (point - origin) - shift)
 
 
-def reach(backend: Backend, rows: Array, center: Array, radii: Array | None = None) -> Array:
+def distance_bounds(
+    backend: Backend, rows: Array, center: Array, radii: Array | None = None
+) -> Array:
     """Upper bounds (..., k) on each row's distance from `center`, plus its radius.
 
     The bound for a row 1e-150 times nearer than the farthest (1e-19 in float32) may underflow.
@@ -70,8 +72,8 @@ def reach(backend: Backend, rows: Array, center: Array, radii: Array | None = No
     return add_radii(backend, _roots(backend, squares, scale[..., None], rows.shape[-1]), radii)
 
 
-def peak_reach(backend: Backend, rows: Array, center: Array, radii: Array | None = None) -> Array:
-    """The largest `reach` of each set."""
+def radius_bound(backend: Backend, rows: Array, center: Array, radii: Array | None = None) -> Array:
+    """The largest of each set's `distance_bounds`."""
     if radii is not None:
         return backend.xp.max(reach(backend, rows, center, radii), axis=-1)
     _, squares, scale = scaled_offsets(backend, rows, center)

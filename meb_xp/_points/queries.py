@@ -114,7 +114,7 @@ def _sparse_distances(value: Any, center: Array, side: int) -> np.ndarray:
 
     _check_matrix(value, center)
     rows = SparseRows(as_matrices({"points": value}, first_order=False)[0])
-    return rows.reach(backend_of(center).to_host(center), side=side)
+    return rows.distance_bounds(backend_of(center).to_host(center), side=side)
 
 
 def _check_matrix(value: Any, center: Array) -> None:

@@ -55,10 +55,12 @@ class DenseRows:
         gram = RowGram(offsets)
         return Frame(gram, gram.diagonal, unit)
 
-    def reach(self, center: np.ndarray, radii: np.ndarray | None = None) -> np.ndarray:
+    def distance_bounds(self, center: np.ndarray, radii: np.ndarray | None = None) -> np.ndarray:
         size, dimension = self.array.shape
         blocks = (self.array[part] for part in parts(size, HOST.block_size // dimension))
-        distances = np.concatenate([measure.reach(HOST, block, center) for block in blocks])
+        distances = np.concatenate(
+            [measure.distance_bounds(HOST, block, center) for block in blocks]
+        )
         return measure.add_radii(HOST, distances, radii)
 
     def moments(self, weights: np.ndarray, origin: np.ndarray) -> measure.Moments:

@@ -36,7 +36,9 @@ class Rows(Protocol):
     def frame(self, origin: np.ndarray) -> Frame:
         """The rows less an origin from `origin_near`."""
 
-    def reach(self, center: np.ndarray, radii: np.ndarray | None = None) -> np.ndarray: ...
+    def distance_bounds(
+        self, center: np.ndarray, radii: np.ndarray | None = None
+    ) -> np.ndarray: ...
 
     def moments(self, weights: np.ndarray, origin: np.ndarray) -> Moments: ...
 
@@ -105,8 +107,8 @@ class Source(Protocol):
     def counted(self) -> int:
         """How many of the rows count, which is known as `size` is."""
 
-    def appetite(self, support: int) -> int:
-        """How many points a scan should return, when `support` bear weight."""
+    def scan_size(self, support: int) -> int:
+        """How many points a scan should return, when `support` have weight."""
 
     def guess_center(self) -> np.ndarray:
         """A point near the mean, from a sample."""

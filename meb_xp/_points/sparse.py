@@ -122,7 +122,7 @@ class SparseRows:
         squares = self._row_sums(offsets**2)
         return Frame(SparseGram(self._with(offsets), squares), squares, unit)
 
-    def reach(
+    def distance_bounds(
         self, center: np.ndarray, radii: np.ndarray | None = None, side: int = 1
     ) -> np.ndarray:
         """Upper bounds on distances; with `side` −1 lower ones, and with 0 estimates."""
@@ -226,7 +226,7 @@ class SparsePoints:
     def tally(self) -> tuple[int, int]:
         return self.counted + self._omitted, self.counted
 
-    def appetite(self, support: int) -> int:
+    def scan_size(self, support: int) -> int:
         return max(256, 4 * support)
 
     def guess_center(self) -> np.ndarray:
@@ -239,7 +239,7 @@ class SparsePoints:
         return origin + moments.mean * moments.scale
 
     def farthest(self, center: np.ndarray, count: int) -> Scan:
-        return self._leaders(lambda rows: rows.reach(center, self._radii), count)
+        return self._leaders(lambda rows: rows.distance_bounds(center, self._radii), count)
 
     def highest(self, origin: np.ndarray, direction: np.ndarray, count: int) -> Scan:
         return self._leaders(lambda rows: rows.heights(origin, direction), count)

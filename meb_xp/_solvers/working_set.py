@@ -1,6 +1,6 @@
 """The working-set solver for one problem.
 
-Few points bear weight. A round scans all points for the worst, adds them to those that bear
+Few points have weight. A round scans all points for the worst, adds them to those that bear
 weight, and solves that small set exactly. Each scan certifies the answer before it.
 """
 

@@ -14,7 +14,7 @@ import torch.distributed as dist
 
 from .._array import HOST
 from .._errors import warn
-from .._points.array import remote_appetite
+from .._points.array import remote_scan_size
 from .._points.shards import Report, Shard, merge
 from .._points.source import Scan
 
@@ -48,8 +48,8 @@ class RankPoints:
         self._shard, self._group = shard, group
         self.size, self.counted, self.dimension, self.dtype = size, size, dimension, dtype
 
-    def appetite(self, support: int) -> int:
-        return remote_appetite(support)
+    def scan_size(self, support: int) -> int:
+        return remote_scan_size(support)
 
     def guess_center(self) -> np.ndarray:
         return self._ask(_Request("guess", ()), 0).guess

@@ -24,8 +24,8 @@ def root(square):
 
 def variance(points, weights):
     """Σ w‖x − mean‖² for rational arrays, with the weights normalised."""
-    bearing = weights != 0
-    points, weights = points[bearing], weights[bearing] / weights.sum()
+    used = weights != 0
+    points, weights = points[used], weights[used] / weights.sum()
     return weights @ ((points - weights @ points) ** 2).sum(axis=1)
 
 
@@ -78,11 +78,11 @@ def assert_certified(points, center, radius, lower, weights, radii=None):
     assert np.all(room >= 0)
     assert np.all(squares <= room**2)
 
-    bearing = weights > 0
-    weights = rational(weights[bearing])
-    proven = variance(rational(points[bearing]), weights)
+    used = weights > 0
+    weights = rational(weights[used])
+    proven = variance(rational(points[used]), weights)
     if radii is not None:
-        sizes = rational(to_host(radii)[bearing])
+        sizes = rational(to_host(radii)[used])
         proven = max(proven - variance(sizes[:, None], weights), 0)
         lower = max(lower - weights @ sizes / weights.sum(), 0)
     assert 0 <= lower**2 <= proven

@@ -62,7 +62,7 @@ class BallSearch:
             self.improve()
 
     def _scan_at(self, center: np.ndarray, support: int) -> None:
-        self._scan = self.source.farthest(center, self.source.appetite(support))
+        self._scan = self.source.farthest(center, self.source.scan_size(support))
         self._scanned = center
 
     def _first_set(self, known: Sequence[np.ndarray]) -> WorkingSet:
@@ -75,7 +75,7 @@ class BallSearch:
             # The farthest point, and the one farthest from that.
             first = int(scan.values.argmax())
             weights[first] = 1.0
-            weights[scan.rows.reach(scan.rows.point(first), scan.radii).argmax()] += 1.0
+            weights[scan.rows.distance_bounds(scan.rows.point(first), scan.radii).argmax()] += 1.0
         return WorkingSet(scan, weights / weights.sum())
 
     def _outward(self, radius: float) -> float:
@@ -92,7 +92,7 @@ class BallSearch:
         if not math.isfinite(lower + self._rounding):
             raise too_far_apart()
         if center is not self._scanned:
-            upper = self._outward(self._reach(center, lower, len(weights)))
+            upper = self._outward(self._radius_about(center, lower, len(weights)))
             if upper <= self.upper:
                 self.center, self.upper = center, upper
             if self.upper == math.inf:
@@ -102,11 +102,11 @@ class BallSearch:
             self.lower, self.proof = lower, support._replace(weights=weights)
         return Bracket(self.lower, self.upper, slack)
 
-    def _reach(self, center: np.ndarray, lower: float, support: int) -> float:
+    def _radius_about(self, center: np.ndarray, lower: float, support: int) -> float:
         """How far the points reach from `center`, with no scan if the last one settles it."""
         moved = host_norm(center - self._scanned) * (1 + (len(center) + 4) * EPS)
         if (self._scan.rest + moved) * (1 + 2 * EPS) <= lower:
-            return float(self._scan.rows.reach(center, self._scan.radii).max())
+            return float(self._scan.rows.distance_bounds(center, self._scan.radii).max())
         self._scan_at(center, support)
         return self._scan.peak
 
@@ -128,16 +128,16 @@ class BallSearch:
         groups = one_group(len(weights))
         origin = points.rows.origin_near(points.rows.point(anchor))
         gram, squares, unit = points.rows.frame(origin)
-        bearing = weights.nonzero()[0]
-        solution = Solution(weights, gram.embed(bearing, weights[bearing]))
+        used = weights.nonzero()[0]
+        solution = Solution(weights, gram.embed(used, weights[used]))
         if radii is None:
             solution = dense.solve(Subproblem(gram, squares, groups), solution)
         else:
             shortfalls = certificate.shortfalls(HOST, radii, unit, 1 + 2 * squares.max() ** 0.5)
             solution = _grow(Subproblem(gram, squares, groups), solution, shortfalls)
         self.working = WorkingSet(points, solution.weights / solution.weights.sum())
-        bearing = solution.weights.nonzero()[0]
-        shift = unit * gram.embed(bearing, self.working.weights[bearing])
+        used = solution.weights.nonzero()[0]
+        shift = unit * gram.embed(used, self.working.weights[used])
         self._trial = (origin + shift).astype(self.dtype).astype(np.float64)
         self._rounding = host_norm((self._trial - origin) - shift)
 

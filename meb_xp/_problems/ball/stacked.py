@@ -176,7 +176,7 @@ def certify(
     backend, slots = stack.backend, support.slots
     center, rounding = measure.place(backend, origin, shift, stack.dtype)
     if dtype == backend.wide:
-        farthest = measure.peak_reach(backend, chunk.rows, center, chunk.radii)
+        farthest = measure.radius_bound(backend, chunk.rows, center, chunk.radii)
     else:
         farthest = _farthest(backend, chunk, center, slots.shape[1])
     rows, radii = (chunk.rows, chunk.radii) if slots is None else _gathered(backend, chunk, slots)
@@ -195,12 +195,12 @@ def _gathered(backend: Backend, chunk: Chunk, slots: Array) -> tuple[Array, Arra
 
 
 def _farthest(backend: Backend, chunk: Chunk, center: Array, touching: int) -> Array:
-    """`peak_reach`, with all but the few farthest points measured in their own dtype."""
-    bounds = measure.reach(backend, chunk.rows, backend.cast(center, chunk.rows.dtype))
+    """`radius_bound`, with all but the few farthest points measured in their own dtype."""
+    bounds = measure.distance_bounds(backend, chunk.rows, backend.cast(center, chunk.rows.dtype))
     if chunk.radii is not None:
         bounds = measure.add_radii(backend, backend.cast(bounds, backend.wide), chunk.radii)
     if chunk.mask is not None:
         bounds = backend.xp.where(chunk.mask, bounds, 0.0)
     slots, rest = stacked.contenders(backend, bounds, touching)
     rows, radii = _gathered(backend, chunk, slots)
-    return backend.xp.maximum(measure.peak_reach(backend, rows, center, radii), rest)
+    return backend.xp.maximum(measure.radius_bound(backend, rows, center, radii), rest)

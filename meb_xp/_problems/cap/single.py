@@ -35,8 +35,8 @@ class UnitSource:
     def counted(self) -> int:
         return self._source.counted
 
-    def appetite(self, support: int) -> int:
-        return self._source.appetite(support)
+    def scan_size(self, support: int) -> int:
+        return self._source.scan_size(support)
 
     def sample(self, count: int) -> np.ndarray:
         return _units(ranking.sample(self._source, count)).array
@@ -65,7 +65,7 @@ class UnitSource:
     ) -> Scan:
         scan = ranking.leaders(self._source, functools.partial(score, center), count)
         self.size, rows = self._source.size, _units(scan)
-        return scan._replace(rows=rows, values=rows.reach(center))
+        return scan._replace(rows=rows, values=rows.distance_bounds(center))
 
 
 def _units(scan: Scan) -> DenseRows:

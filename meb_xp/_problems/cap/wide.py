@@ -37,7 +37,7 @@ def _of_stack(stack: Stack, guesses: np.ndarray) -> tuple[np.ndarray, np.ndarray
     backend = stack.backend
     units = unit_rows(backend, stack.chunk().rows)
     axes = _descend(backend, units, backend.from_host(guesses, backend.wide))
-    chords = measure.peak_reach(backend, units, axes)
+    chords = measure.radius_bound(backend, units, axes)
     return HOST.adopt(axes, np.float64), HOST.adopt(chords, np.float64)
 
 

@@ -53,7 +53,7 @@ class Verdict(NamedTuple):
 
 
 def assess(difference: Difference, solution: Solution) -> Verdict:
-    """Judge with half of the certificate's allowances, so that what passes here passes there."""
+    """Test with half of the certificate's allowances, so that what passes here passes there."""
     sizes = difference.sizes(solution.weights)
     upper = beyond_noise(difference.vector(solution.weights), sizes, COLUMN_NOISE / 2)
     length = host_norm(solution.center)

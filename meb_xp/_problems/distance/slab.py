@@ -47,7 +47,7 @@ def measure_slab(
     for hull in hulls:  # A device without float64 must measure from the very same origin.
         origin = origin.astype(hull.backend.host_dtype(hull.backend.wide)).astype(np.float64)
     scans = [
-        hull.highest(origin, sign * direction, hull.appetite(support))
+        hull.highest(origin, sign * direction, hull.scan_size(support))
         for hull, sign in zip(hulls, (-1, 1), strict=True)
     ]
     floor, ceiling = np.float64(-scans[0].peak), np.float64(scans[1].peak)

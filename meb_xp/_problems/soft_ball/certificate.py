@@ -35,7 +35,7 @@ class UpperBound(NamedTuple):
 def upper_bound(
     backend: Backend, distances: Array, quota: Quota, dimension: int, dtype: DType
 ) -> UpperBound:
-    """From `measure.reach` (B, n), which is negative for the points that do not count."""
+    """From `measure.distance_bounds` (B, n), which is negative for the points that do not count."""
     xp, eps = backend.xp, backend.eps(backend.wide)
     order = backend.ranked(distances, quota.width)
     farthest = backend.gather(distances, order)

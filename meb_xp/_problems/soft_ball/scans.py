@@ -30,7 +30,7 @@ class Scans(Protocol):
     source: Source
 
     def distances(self, center: np.ndarray) -> Array:
-        """`measure.reach` of every point, on the source's device."""
+        """`measure.distance_bounds` of every point, on the source's device."""
 
     def spread(self, indices: Array, weights: Array, center: np.ndarray) -> Spread:
         """Of some points under positive wide weights, about an origin near `center`."""
@@ -61,7 +61,9 @@ class DenseScans:
             points[part, :] if kept is None else backend.take(points, kept[part])
             for part in parts(self.source.counted, self._step)
         )
-        return backend.xp.concat([measure.reach(backend, block, middle) for block in blocks])
+        return backend.xp.concat(
+            [measure.distance_bounds(backend, block, middle) for block in blocks]
+        )
 
     def spread(self, indices: Array, weights: Array, center: np.ndarray) -> Spread:
         table, error = self._block_moments(self.places(indices), weights, center)
@@ -109,7 +111,7 @@ class HostScans:
         self._all = source.farthest(source.guess_center(), source.size)
 
     def distances(self, center: np.ndarray) -> Array:
-        return self._all.rows.reach(center)
+        return self._all.rows.distance_bounds(center)
 
     def spread(self, indices: Array, weights: Array, center: np.ndarray) -> Spread:
         rows = self.rows(indices)

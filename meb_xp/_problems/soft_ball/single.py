@@ -194,9 +194,9 @@ class SingleSoftBall:
             return np.arange(self._size)
         distances = self._scanned.distances
         gaining = backend.top_k(xp.where(weights < self._cap, distances, -distances), side)
-        bearing = self._proof.indices
-        nearness = -backend.take(distances, bearing)
-        losing = backend.take(bearing, backend.top_k(nearness, min(side, bearing.shape[0])))
+        used = self._proof.indices
+        nearness = -backend.take(distances, used)
+        losing = backend.take(used, backend.top_k(nearness, min(side, used.shape[0])))
         band = backend.to_host(xp.concat([free, gaining, losing]))
         # The extremes may all lie in one direction, and a few exchanges would then overshoot.
         return np.union1d(band, self._sample(side // 2 if self._rounds else 0))

@@ -72,7 +72,7 @@ class StackedSoftBalls(Rounds[_Balls]):
         """Round the center `origin + shift` and the weights, and bracket them."""
         backend, xp, dtype = self.backend, self.backend.xp, self._stack.dtype
         center, moved = measure.place(backend, origin, shift, dtype)
-        distances = measure.reach(backend, chunk.rows, center)
+        distances = measure.distance_bounds(backend, chunk.rows, center)
         weights = quota.rounded(backend, weights)
         if chunk.mask is not None:
             distances = xp.where(chunk.mask, distances, -1.0)

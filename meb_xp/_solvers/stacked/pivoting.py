@@ -123,16 +123,16 @@ class _Pivots:
     def _levelled(self, weights: Array, scores: Array) -> tuple[Array, Array]:
         """The scores less that of a free point of their simplex, and which points are free."""
         backend, xp, problem = self._backend, self._backend.xp, self._problem
-        bearing = weights > 0
+        used = weights > 0
         if problem.cap is None:
             parts = []
             for group in problem.groups:
                 leader = xp.argmax(weights[:, group], axis=1, keepdims=True)
                 parts.append(scores[:, group] - backend.gather(scores[:, group], leader))
-            return xp.concat(parts, axis=1), bearing
+            return xp.concat(parts, axis=1), used
         # If every weight is on a bound, the capped point with the least score counts as free.
-        between = bearing & (weights < problem.cap)
-        ranks = xp.where(between, -self._infinity, xp.where(bearing, scores, self._infinity))
+        between = used & (weights < problem.cap)
+        ranks = xp.where(between, -self._infinity, xp.where(used, scores, self._infinity))
         leader = xp.argmin(ranks, axis=1, keepdims=True)
         free = between | (backend.arange(weights.shape[1]) == leader)
         return scores - backend.gather(scores, leader), free

@@ -26,7 +26,7 @@ def refine(
     """Improve a feasible start by pivoting, with at most so many linear `solves`.
 
     That reaches the optimum unless many weights have to change. `likely` (B, n) may rank the
-    points by their chance of bearing weight, if there is no cap.
+    points by their chance of having weight, if there is no cap.
     """
     return _finite(backend, pivot(backend, problem, start, solves, likely)[0], start)
 

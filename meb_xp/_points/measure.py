@@ -75,7 +75,7 @@ def distance_bounds(
 def radius_bound(backend: Backend, rows: Array, center: Array, radii: Array | None = None) -> Array:
     """The largest of each set's `distance_bounds`."""
     if radii is not None:
-        return backend.xp.max(reach(backend, rows, center, radii), axis=-1)
+        return backend.xp.max(distance_bounds(backend, rows, center, radii), axis=-1)
     _, squares, scale = scaled_offsets(backend, rows, center)
     return _roots(backend, backend.xp.max(squares, axis=-1), scale, rows.shape[-1])
 

@@ -29,7 +29,7 @@ def ascend(
     for _ in range(_MOST_SWEEPS * size // _BLOCK):
         products = gram.products(center)
         scores = problem.linear - 2 * products
-        # Half of a block is the worst violators in each direction. The random half spreads the work.
+        # Half of a block is the worst violators each way. The random half spreads the work.
         chosen, violation = [random.choice(size, _BLOCK // 2, replace=False)], 0.0
         count = _BLOCK // (4 * len(groups))
         for group in groups > 0:

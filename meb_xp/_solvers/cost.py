@@ -14,7 +14,7 @@ _POINTS_A_SOLVE = 24
 _CALLS_OF_ELEMENTS = 16
 # Scores, weights and their ranking cost as much as this many more coordinates.
 _EXTRA_COORDINATES = 4
-# The cube of a system's order over this is its cost in elements, if every point bears weight.
+# The cube of a system's order over this is its cost in elements, if every point has weight.
 _FLOPS_AN_ELEMENT = 64
 
 

@@ -24,6 +24,7 @@ def test_the_stand_in_keeps_a_gpus_rules(cupy, hostcuda):
         elsewhere + 1
     assert (cupy.asarray([1e-30], "float32") * 1e-10).get() == 0
     assert not cupy.isfinite(cupy.linalg.solve(cupy.ones((2, 2)), cupy.arange(2.0))).all()
+    assert cupy.searchsorted(cupy.arange(2), cupy.arange(5)).get().tolist() == [0, 1, 2, 2, 2]
     values = GENERATOR.normal(size=(3, 5000))
     with hostcuda.watch() as counts:
         sums = cupy.asarray(values).sum(axis=1).get()
@@ -114,3 +115,48 @@ def test_a_missing_toolkit_is_named_when_the_device_is_opened(cupy, monkeypatch)
     monkeypatch.setattr(cupy, "ones", compile_with_the_absent_library)
     with pytest.raises(ValueError, match=r"cannot find the CUDA toolkit .*cupy-cuda13x\[ctk\]"):
         uploader("cupy")
+
+
+def test_a_sparse_matrix_is_refused_by_name(cupy):
+    import cupyx.scipy.sparse
+    import scipy.sparse
+
+    matrix = cupyx.scipy.sparse.csr_matrix(scipy.sparse.csr_matrix(np.eye(3)))
+    with pytest.raises(TypeError, match=r"points is a CuPy sparse matrix.*points\.get\(\)"):
+        meb_xp.enclosing_ball(matrix)
+
+
+def test_labels_on_another_device_than_the_current(cupy):
+    with cupy.cuda.Device(1):
+        points, labels = cupy.asarray([[0.0], [1], [5], [9]]), cupy.asarray([7, 7, 3, 3])
+    margin = meb_xp.max_margin(points, labels)
+    assert (margin.classes.get().tolist(), margin.classes.device.id) == ([3, 7], 1)
+    assert float(margin.margin) == pytest.approx(2)
+    balls = meb_xp.enclosing_ball(points, labels=labels)
+    np.testing.assert_allclose(balls.radius.get()[[3, 7]], [2, 0.5])
+
+
+def test_dask_chunks_on_another_device_than_the_current(cupy):
+    import dask.array
+
+    values = GENERATOR.normal(size=(60, 4))
+    with cupy.cuda.Device(1):
+        points = dask.array.from_array(cupy.asarray(values), chunks=(25, 2), asarray=False)
+        points = points.persist(scheduler="synchronous")
+    ball = meb_xp.enclosing_ball(points)
+    assert ball.center.device.id == 1
+    np.testing.assert_allclose(ball.center.get(), meb_xp.enclosing_ball(values).center, atol=1e-9)
+    inside = ball.contains(points)
+    assert all(block.compute().get().all() for block in inside.to_delayed().ravel())
+
+
+def test_a_result_moves(cupy):
+    values = GENERATOR.normal(size=(2, 9, 3))
+    ball = meb_xp.enclosing_ball(cupy.asarray(values))
+    for device in (1, cupy.cuda.Device(1)):
+        moved = ball.to(device)
+        assert {array.device.id for array in (moved.center, moved.weights, moved[0].radius)} == {1}
+        np.testing.assert_array_equal(moved.weights.get(), ball.weights.get())
+    assert ball.to("cpu").contains(values).all()
+    with pytest.raises(ValueError, match="its number or"):
+        ball.to("cuda")

@@ -49,4 +49,6 @@ def _schedule(source):
     """The cheapest `Schedule` of launch.h that is right for `source`."""
     if re.search(r"__sync|_sync\(", source):
         return "interleaved"
-    return "in_turn" if re.search(r"threadIdx|blockIdx", source) else "one_thread"
+    # A thread that leaves the loop over the grid early would take all later elements with it.
+    needs_threads = re.search(r"threadIdx|blockIdx|\breturn\b|\bbreak\b", source)
+    return "in_turn" if needs_threads else "one_thread"

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, ClassVar, Self, SupportsIndex
+from typing import Any, ClassVar, Generic, Self, SupportsIndex, TypeVar
 
 import numpy as np
 
@@ -17,8 +17,11 @@ from ._weights import Weights, pick
 # Longer arrays print as their shape.
 _PRINTED_ENTRIES = 8
 
+#: The type of a result's arrays.
+Values = TypeVar("Values", bound=Any)
 
-class Result:
+
+class Result(Generic[Values]):
     """The base of result classes, which are frozen dataclasses with `eq` and `repr` off.
 
     The first field is an array. `converged` has the shape of the batch, and so have the leading
@@ -35,6 +38,7 @@ class Result:
     converged: Any
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         allow_in_torch_load(cls)
 
     def __repr__(self) -> str:
@@ -114,7 +118,7 @@ class Result:
         return type(self)(**fields)
 
 
-class SetResult(Result):
+class SetResult(Result[Values]):
     """The result of a function that takes sets in every form.
 
     A subclass ends its fields with the three below, which `Sets.solve` supplies.
@@ -129,12 +133,12 @@ class SetResult(Result):
 
     @cached_property
     @untraced
-    def weights(self) -> Array:
+    def weights(self) -> Values:
         return Weights(*self._weights).dense()
 
     @cached_property
     @untraced
-    def support(self) -> Array | None:
+    def support(self) -> Values | None:
         return Weights(*self._weights).support()
 
     @property

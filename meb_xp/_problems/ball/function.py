@@ -1,11 +1,12 @@
 """The public function."""
 
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from ..._array import Array, untraced
 from ..._compiled.pullback import pull_balls
+from ..._keywords import SetKeywords
 from ..._solvers.stopping import Callback, Options
 from ..sets import open_sets
 from . import gradient
@@ -14,6 +15,24 @@ from .result import Ball
 from .solve import solve
 
 
+@overload
+def enclosing_ball(
+    points: np.ndarray,
+    *,
+    radii: Any = ...,
+    method: str = ...,
+    init: Ball | None = ...,
+    **options: Unpack[SetKeywords],
+) -> Ball[np.ndarray]: ...
+@overload
+def enclosing_ball(
+    points: Any,
+    *,
+    radii: Any = ...,
+    method: str = ...,
+    init: Ball | None = ...,
+    **options: Unpack[SetKeywords],
+) -> Ball[Any]: ...
 @untraced
 def enclosing_ball(
     points: Any,

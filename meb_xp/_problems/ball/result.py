@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..._array import Array, untraced
 from ..._points.queries import distances, within
-from ..._result import SetResult
+from ..._result import SetResult, Values
 
 
 class Fields(NamedTuple):
@@ -17,7 +17,7 @@ class Fields(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Ball(SetResult):
+class Ball(SetResult[Values]):
     """An enclosing ball, with proof that none is much smaller.
 
     Attributes
@@ -45,9 +45,9 @@ class Ball(SetResult):
     __module__ = "meb_xp"
     _shown: ClassVar = ("radius", "lower_bound", "center", "converged", "n_iter")
 
-    center: Array
-    radius: Array
-    lower_bound: Array
+    center: Values
+    radius: Values
+    lower_bound: Values
     converged: Any
     n_iter: Any
     _weights: tuple[Any, ...]

@@ -1,10 +1,11 @@
 """The public functions."""
 
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from ..._array import backend_of, is_sparse, untraced
+from ..._keywords import SetKeywords
 from ..._solvers.stopping import Callback, Options
 from ..sets import open_sets
 from . import globe, gradient
@@ -14,6 +15,10 @@ from .result import Cap, GeoCircle
 from .solve import solve
 
 
+@overload
+def enclosing_cap(directions: np.ndarray, **options: Unpack[SetKeywords]) -> Cap[np.ndarray]: ...
+@overload
+def enclosing_cap(directions: Any, **options: Unpack[SetKeywords]) -> Cap[Any]: ...
 @untraced
 def enclosing_cap(
     directions: Any,
@@ -93,6 +98,12 @@ def enclosing_cap(
     return sets.attach(cap, ("center", "angle"), gradient.pull_cap, [cap.angle])
 
 
+@overload
+def geo_circle(
+    longitude: np.ndarray, latitude: Any, **options: Unpack[SetKeywords]
+) -> GeoCircle[np.ndarray]: ...
+@overload
+def geo_circle(longitude: Any, latitude: Any, **options: Unpack[SetKeywords]) -> GeoCircle[Any]: ...
 @untraced
 def geo_circle(
     longitude: Any,

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..._array import Array, Backend, backend_of, is_dask, untraced
 from ..._points.queries import map_chunks, map_rows
-from ..._result import SetResult
+from ..._result import SetResult, Values
 from . import globe
 from .sphere import angle_error, angles, unit_rows
 
@@ -31,7 +31,7 @@ class CircleFields(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Cap(SetResult):
+class Cap(SetResult[Values]):
     """All directions within an angle of a center, with proof that no such cap is much smaller.
 
     Attributes
@@ -61,9 +61,9 @@ class Cap(SetResult):
     __module__ = "meb_xp"
     _shown: ClassVar = ("angle", "lower_bound", "center", "converged", "n_iter")
 
-    center: Array
-    angle: Array
-    lower_bound: Array
+    center: Values
+    angle: Values
+    lower_bound: Values
     converged: Any
     n_iter: Any
     _weights: tuple[Any, ...]
@@ -96,7 +96,7 @@ class Cap(SetResult):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class GeoCircle(SetResult):
+class GeoCircle(SetResult[Values]):
     """A circle on the globe, with proof that none is much smaller.
 
     The globe is a sphere of 6,371,008.8 m, and distances are along great circles.
@@ -120,11 +120,11 @@ class GeoCircle(SetResult):
     __module__ = "meb_xp"
     _shown: ClassVar = ("radius", "lower_bound", "longitude", "latitude", "converged", "n_iter")
 
-    longitude: Array
-    latitude: Array
-    angle: Array
-    radius: Array
-    lower_bound: Array
+    longitude: Values
+    latitude: Values
+    angle: Values
+    radius: Values
+    lower_bound: Values
     converged: Any
     n_iter: Any
     _weights: tuple[Any, ...]

@@ -1,12 +1,13 @@
 """The public function."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from ..._array import HOST, Array, backend_of, is_sparse, untraced
 from ..._checks import as_points, check_columns, column_names
+from ..._keywords import MethodKeywords
 from ..._points.opening import as_matrices
 from ..._solvers.stopping import Callback, Monitor, Options
 from .gradient import with_gradient
@@ -14,6 +15,14 @@ from .result import Distance
 from .solve import solve
 
 
+@overload
+def polytope_distance(
+    points: np.ndarray, other: Any = ..., **options: Unpack[MethodKeywords]
+) -> Distance[np.ndarray]: ...
+@overload
+def polytope_distance(
+    points: Any, other: Any = ..., **options: Unpack[MethodKeywords]
+) -> Distance[Any]: ...
 @untraced
 def polytope_distance(
     points: Any,

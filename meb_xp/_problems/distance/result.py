@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, ClassVar, NamedTuple
 
 from ..._array import Array
-from ..._result import Result
+from ..._result import Result, Values
 
 
 class Fields(NamedTuple):
@@ -18,7 +18,7 @@ class Fields(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Distance(Result):
+class Distance(Result[Values]):
     """The nearest points of two convex hulls, with proof that none are much nearer.
 
     Attributes
@@ -43,12 +43,12 @@ class Distance(Result):
     __module__ = "meb_xp"
     _shown: ClassVar = ("distance", "lower_bound", "point", "other_point", "converged", "n_iter")
 
-    distance: Array
-    lower_bound: Array
-    point: Array
-    other_point: Array
-    direction: Array
-    weights: Array
-    other_weights: Array | None
+    distance: Values
+    lower_bound: Values
+    point: Values
+    other_point: Values
+    direction: Values
+    weights: Values
+    other_weights: Values | None
     converged: Any
     n_iter: Any

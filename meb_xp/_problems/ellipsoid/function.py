@@ -1,8 +1,11 @@
 """The public function."""
 
-from typing import Any
+from typing import Any, Unpack, overload
+
+import numpy as np
 
 from ..._array import is_sparse, untraced
+from ..._keywords import SetKeywords
 from ..._solvers.stopping import Callback, Options
 from ..sets import open_sets
 from . import gradient
@@ -10,6 +13,12 @@ from .result import Ellipsoid
 from .solve import solve
 
 
+@overload
+def enclosing_ellipsoid(
+    points: np.ndarray, **options: Unpack[SetKeywords]
+) -> Ellipsoid[np.ndarray]: ...
+@overload
+def enclosing_ellipsoid(points: Any, **options: Unpack[SetKeywords]) -> Ellipsoid[Any]: ...
 @untraced
 def enclosing_ellipsoid(
     points: Any,

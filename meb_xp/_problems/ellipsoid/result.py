@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..._array import Array, backend_of, is_dask, untraced
 from ..._points.queries import map_chunks, map_rows
-from ..._result import SetResult
+from ..._result import SetResult, Values
 from ..._rounding import magnitude
 
 
@@ -23,7 +23,7 @@ class Fields(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Ellipsoid(SetResult):
+class Ellipsoid(SetResult[Values]):
     """The ellipsoid {x : ‖axesᵀ(x − center)/semi_axes‖ ≤ 1}, with proof that none is much smaller.
 
     Attributes
@@ -59,13 +59,13 @@ class Ellipsoid(SetResult):
     __module__ = "meb_xp"
     _shown: ClassVar = ("radius", "lower_bound", "semi_axes", "rank", "converged", "n_iter")
 
-    center: Array
-    axes: Array
-    semi_axes: Array
+    center: Values
+    axes: Values
+    semi_axes: Values
     rank: Any
-    volume: Array
-    radius: Array
-    lower_bound: Array
+    volume: Values
+    radius: Values
+    lower_bound: Values
     converged: Any
     n_iter: Any
     _weights: tuple[Any, ...]

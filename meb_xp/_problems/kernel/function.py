@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from ..._array import Array, untraced
 from ..._checks import column_names
 from ..._errors import ConvergenceWarning, warn
+from ..._keywords import MethodKeywords
 from ..._points.kernel_rows import as_rows
 from ..._points.kernel_settings import KernelSettings
 from ..._solvers.stopping import Callback, Options
@@ -18,6 +19,30 @@ from .result import KernelBall
 from .solve import solve_ball
 
 
+@overload
+def kernel_ball(
+    points: np.ndarray,
+    *,
+    kernel: str | Callable[[Array, Array], Any] = ...,
+    gamma: float | str = ...,
+    degree: int = ...,
+    coef0: float = ...,
+    nu: float | None = ...,
+    memory_limit: int = ...,
+    **options: Unpack[MethodKeywords],
+) -> KernelBall[np.ndarray]: ...
+@overload
+def kernel_ball(
+    points: Any,
+    *,
+    kernel: str | Callable[[Array, Array], Any] = ...,
+    gamma: float | str = ...,
+    degree: int = ...,
+    coef0: float = ...,
+    nu: float | None = ...,
+    memory_limit: int = ...,
+    **options: Unpack[MethodKeywords],
+) -> KernelBall[Any]: ...
 @untraced
 def kernel_ball(
     points: Any,

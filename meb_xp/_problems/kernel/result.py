@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 from ..._array import Array, backend_of, untraced
 from ..._checks import check_columns
-from ..._result import Result
+from ..._result import Result, Values
 from .expansion import Expansion
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class KernelBall(Result):
+class KernelBall(Result[Values]):
     """A ball in a kernel's feature space, centered on Σ weightsᵢ·φ(xᵢ).
 
     Attributes
@@ -34,11 +34,11 @@ class KernelBall(Result):
     __module__ = "meb_xp"
     _shown: ClassVar = ("radius", "objective", "lower_bound", "support", "converged", "n_iter")
 
-    radius: Array
-    objective: Array
-    lower_bound: Array
-    weights: Array
-    support: Array
+    radius: Values
+    objective: Values
+    lower_bound: Values
+    weights: Values
+    support: Values
     converged: Any
     n_iter: Any
     # The arguments of `Expansion`, and the center's squared norm.

@@ -1,11 +1,12 @@
 """The public function."""
 
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
 from ..._array import HOST, backend_of, is_sparse, untraced
 from ..._checks import as_points
+from ..._keywords import MethodKeywords
 from ..._points.opening import as_matrices
 from ..._solvers.stopping import Callback, Monitor, Options
 from ..._weights import Weights
@@ -15,6 +16,14 @@ from .result import Margin
 from .solve import solve
 
 
+@overload
+def max_margin(
+    points: np.ndarray, labels: Any, *, fit_intercept: bool = ..., **options: Unpack[MethodKeywords]
+) -> Margin[np.ndarray]: ...
+@overload
+def max_margin(
+    points: Any, labels: Any, *, fit_intercept: bool = ..., **options: Unpack[MethodKeywords]
+) -> Margin[Any]: ...
 @untraced
 def max_margin(
     points: Any,

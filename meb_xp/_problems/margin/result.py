@@ -3,12 +3,11 @@
 import dataclasses
 from typing import Any, ClassVar
 
-from ..._array import Array
-from ..._result import Result
+from ..._result import Result, Values
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Margin(Result):
+class Margin(Result[Values]):
     """A separating hyperplane, with proof that none has a much wider margin.
 
     Attributes
@@ -45,12 +44,12 @@ class Margin(Result):
         "n_iter",
     )
 
-    normal: Array
-    intercept: Array
-    margin: Array
-    upper_bound: Array
-    weights: Array
-    support: Array
-    classes: Array
+    normal: Values
+    intercept: Values
+    margin: Values
+    upper_bound: Values
+    weights: Values
+    support: Values
+    classes: Values
     converged: Any
     n_iter: Any

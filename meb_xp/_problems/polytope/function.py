@@ -1,9 +1,12 @@
 """The public function."""
 
-from typing import Any
+from typing import Any, Unpack, overload
+
+import numpy as np
 
 from ..._array import backend_of, is_array, untraced
 from ..._checks import as_points, column_names
+from ..._keywords import MethodKeywords
 from ..._points.stack import Stack
 from ..._solvers.stopping import Callback, Monitor, Options
 from ...shapes import Shape
@@ -13,6 +16,14 @@ from .result import Polytope
 from .solve import solve
 
 
+@overload
+def enclosing_polytope(
+    points: np.ndarray, normals: Any, offsets: Any = ..., **options: Unpack[MethodKeywords]
+) -> Polytope[np.ndarray]: ...
+@overload
+def enclosing_polytope(
+    points: Any, normals: Any, offsets: Any = ..., **options: Unpack[MethodKeywords]
+) -> Polytope[Any]: ...
 @untraced
 def enclosing_polytope(
     points: Any,

@@ -8,7 +8,7 @@ import numpy as np
 from ..._array import Array, backend_of, untraced
 from ..._checks import check_columns
 from ..._points.queries import map_rows
-from ..._result import Result
+from ..._result import Result, Values
 from .heights import product_error
 
 
@@ -21,7 +21,7 @@ class Fields(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Polytope(Result):
+class Polytope(Result[Values]):
     """The set {x : normals·(x − center) ≤ scale·offsets}, with proof that none is much smaller.
 
     Attributes
@@ -47,10 +47,10 @@ class Polytope(Result):
     _shared: ClassVar = ("_normals", "_offsets")
     _on_host: ClassVar = _shared
 
-    center: Array
-    scale: Array
-    lower_bound: Array
-    weights: Array
+    center: Values
+    scale: Values
+    lower_bound: Values
+    weights: Values
     converged: Any
     n_iter: Any
     # In float64, so that `contains` tests the very shape that was given.
@@ -59,11 +59,11 @@ class Polytope(Result):
     _columns: tuple[str, ...] | None = None
 
     @property
-    def normals(self) -> Array:
+    def normals(self) -> Values:
         return backend_of(self.center).from_host(self._normals.copy(), self.center.dtype)
 
     @property
-    def offsets(self) -> Array:
+    def offsets(self) -> Values:
         return backend_of(self.center).from_host(self._offsets.copy(), self.center.dtype)
 
     @untraced

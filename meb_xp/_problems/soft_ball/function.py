@@ -1,9 +1,12 @@
 """The public function."""
 
 import functools
-from typing import Any
+from typing import Any, Unpack, overload
+
+import numpy as np
 
 from ..._array import is_dask, untraced
+from ..._keywords import SetKeywords
 from ..._solvers.stopping import Callback, Options
 from ..sets import open_sets
 from . import gradient
@@ -12,6 +15,12 @@ from .result import SoftBall
 from .solve import solve
 
 
+@overload
+def soft_ball(
+    points: np.ndarray, nu: float, **options: Unpack[SetKeywords]
+) -> SoftBall[np.ndarray]: ...
+@overload
+def soft_ball(points: Any, nu: float, **options: Unpack[SetKeywords]) -> SoftBall[Any]: ...
 @untraced
 def soft_ball(
     points: Any,

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..._array import Array, untraced
 from ..._points.queries import distances, within
-from ..._result import SetResult
+from ..._result import SetResult, Values
 
 
 class Fields(NamedTuple):
@@ -18,7 +18,7 @@ class Fields(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class SoftBall(SetResult):
+class SoftBall(SetResult[Values]):
     """A ball that may leave out a share `nu` of the points, with proof that none is much better.
 
     Attributes
@@ -47,10 +47,10 @@ class SoftBall(SetResult):
     __module__ = "meb_xp"
     _shown: ClassVar = ("radius", "objective", "lower_bound", "center", "converged", "n_iter")
 
-    center: Array
-    radius: Array
-    objective: Array
-    lower_bound: Array
+    center: Values
+    radius: Values
+    objective: Values
+    lower_bound: Values
     converged: Any
     n_iter: Any
     _weights: tuple[Any, ...]

@@ -34,12 +34,20 @@ class Backend:
     that their library does faster, or does wrongly.
     """
 
-    def __init__(self, xp: Any, device: Any, *, on_cpu: bool, has_float64: bool) -> None:
+    #: Whether the library compiles each operation for each new shape, as JAX does. That takes as
+    #: long as a whole solve in NumPy, which then does the work: see `stand_ins`.
+    compiles_operations = False
+
+    def __init__(
+        self, xp: Any, device: Any, *, on_cpu: bool, has_float64: bool, has_int64: bool = True
+    ) -> None:
         self.xp = xp
         self.device = device
         self.on_cpu = on_cpu
         #: The widest float here. Certificates are computed in it.
         self.wide: DType = xp.float64 if has_float64 else xp.float32
+        #: The widest signed integer here, for indices, labels and counts.
+        self.index_dtype: DType = xp.int64 if has_int64 else xp.int32
         #: Elements in one temporary: cache-sized on a CPU, worth a launch on a GPU.
         self.block_size = 2**16 if on_cpu else 2**24
         #: Elements of input that a stacked solver takes at once. Fewer pay too much for each call.
@@ -98,6 +106,22 @@ class Backend:
             return True
         return self.on_cpu and not self.is_narrow(array.dtype)
 
+    def stand_ins(self, *arrays: Array) -> list[Array]:
+        """The points to compute on, with no graph: all here, or all in NumPy if that is quicker.
+
+        Their results have the same dtype in either place, and `adopt` brings them back.
+        """
+        from .numpy_backend import HOST
+
+        if not self.compiles_operations:
+            return [self.detach(array) for array in arrays]
+        views = [HOST.adopt(array) for array in arrays]
+        if self.wide == self.xp.float64:
+            return views
+        if any(HOST.may_round(view, np.float32) for view in views):
+            return list(arrays)  # NumPy would answer in float64, which cannot come back.
+        return [HOST.cast(view, np.float32) for view in views]
+
     def full(self, shape: tuple[int, ...], value: float, dtype: DType) -> Array:
         return self.xp.full(shape, value, dtype=dtype, device=self.device)
 
@@ -139,10 +163,6 @@ class Backend:
         if not self.is_kind(dtype, "real floating"):
             return self.wide
         return self.xp.float64 if self.xp.finfo(dtype).bits == 64 else self.xp.float32
-
-    @property
-    def index_dtype(self) -> DType:
-        return self.xp.int64
 
     def is_narrow(self, dtype: DType) -> bool:
         """Whether `dtype` is a float of less than 32 bits."""

@@ -32,8 +32,12 @@ def backend_of(array: Array) -> Backend:
             f"{_type_name(array)} is not supported here; pass a NumPy, PyTorch or CuPy array"
         )
     xp, device = compat.array_namespace(array), compat.device(array)
-    has_float64 = "float64" in xp.__array_namespace_info__().dtypes(device=device)
-    return Backend(xp, device, on_cpu=True, has_float64=has_float64)
+    dtypes = xp.__array_namespace_info__().dtypes(device=device)
+    backend = Backend(
+        xp, device, on_cpu=True, has_float64="float64" in dtypes, has_int64="int64" in dtypes
+    )
+    backend.compiles_operations = compat.is_jax_array(array)
+    return backend
 
 
 def is_array(value: Any) -> bool:

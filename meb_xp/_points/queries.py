@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._array import Array, Backend, as_array, backend_of, is_dask, is_sparse, parts
+from .._array import HOST, Array, Backend, as_array, backend_of, is_dask, is_sparse, parts
 from .._rounding import magnitude, squared_error, squared_norms, subnormal_step
 from .opening import as_matrices
 
@@ -52,6 +52,8 @@ def within(value: Any, center: Array, radius: Array) -> Array:
     backend = backend_of(center)
     if is_dask(value):
         return map_chunks(lambda rows: within(rows, center, radius), value, center, bool)
+    if backend.compiles_operations:
+        return _by_numpy(within, value, center, radius)
     with backend.guard():
         middle, limit = (backend.cast(array, backend.wide) for array in (center, radius))
         if is_sparse(value):
@@ -73,6 +75,8 @@ def distances(value: Any, center: Array, radius: Array) -> Array:
     if is_dask(value):
         kind = backend.host_dtype(dtype)
         return map_chunks(lambda rows: distances(rows, center, radius), value, center, kind)
+    if backend.compiles_operations:
+        return _by_numpy(distances, value, center, radius)
     with backend.precise():
         middle, limit = backend.cast(center, backend.wide), backend.detach(radius)[..., None]
 
@@ -92,6 +96,12 @@ def distances(value: Any, center: Array, radius: Array) -> Array:
             return agreeing(lengths, _least(backend, backend.detach(lengths), center))
 
         return map_rows(measured, value, center, center.shape[-1])
+
+
+def _by_numpy(query: Callable[..., Array], value: Any, center: Array, radius: Array) -> Array:
+    backend = backend_of(center)
+    points = value if is_sparse(value) else HOST.adopt(as_array(value, "points", like=backend))
+    return backend.from_host(query(points, HOST.adopt(center), HOST.adopt(radius)))
 
 
 def _lengths(backend: Backend, rows: Array, center: Array) -> Array:

@@ -84,7 +84,7 @@ class Stack:
         elif mask is not None:
             anchor = xp.argmax(backend.cast(mask, xp.uint8), axis=1, keepdims=True)
         else:
-            anchor = backend.full((rows.shape[0], 1), 0, xp.int64)
+            anchor = backend.full((rows.shape[0], 1), 0, backend.index_dtype)
         if mask is not None:
             rows = xp.where(mask[..., None], rows, backend.gather(rows, anchor))
             if radii is not None:

@@ -177,7 +177,7 @@ class CoreVectorClassifier(ClassifierMixin, KernelEstimator):
         xp = backend.xp
         with backend.guard():
             codes = (
-                backend.cast(scores > 0, xp.int64)
+                backend.cast(scores > 0, backend.index_dtype)
                 if scores.ndim == 1
                 else xp.argmax(scores, axis=1)
             )

@@ -112,7 +112,7 @@ class SVDD(OutlierMixin, KernelEstimator):
         scores = self._scores(X, diagonal, None, "predict")
         backend = backend_of(scores)
         with backend.guard():
-            return 2 * backend.cast(scores >= 0, backend.xp.int64) - 1
+            return 2 * backend.cast(scores >= 0, backend.index_dtype) - 1
 
     def _scores(self, X: Any, diagonal: Any, offset: float | None, method: str) -> Array:
         expansion, points = self._read(X, method)

@@ -76,7 +76,7 @@ def polytope_distance(
 
     with backend.guard():
         monitor = Monitor(options, backend, dtype, shape)
-        found, weights = solve(backend, [backend.detach(a) for a in arrays], dtype, monitor)
+        found, weights = solve(backend, arrays, dtype, monitor)
         result = Distance(
             found.upper,
             found.lower,

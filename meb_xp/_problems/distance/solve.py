@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._array import Array, Backend, DType
+from ..._array import HOST, Array, Backend, DType, backend_of
 from ..._checks import RowError
 from ..._points.opening import open_hull, origin_hull
 from ..._points.stack import Stack
@@ -31,14 +31,17 @@ def solve(
         tails = [(), (), *[(dimension,)] * 3, (split,), (size,)]
         empty = [backend.full((*shape, *tail), 0.0, dtype) for tail in tails]
         return Fields(*empty[:5]), empty[5:]
+    arrays = backend.stand_ins(*arrays)
+    worker = backend_of(arrays[0]) if backend.compiles_operations else backend
+    own_dtype = backend.host_dtype(dtype) if worker is HOST else dtype
     run: Run
     if shape or monitor.options.first_order:
-        arrays = [*arrays, backend.full((1, dimension), 0.0, dtype)][:2]
+        arrays = [*arrays, worker.full((1, dimension), 0.0, own_dtype)][:2]
         stacks = [
-            Stack(backend.xp.broadcast_to(array, (*shape, *array.shape[-2:])), name)
+            Stack(worker.xp.broadcast_to(array, (*shape, *array.shape[-2:])), name)
             for array, name in zip(arrays, _NAMES, strict=True)
         ]
-        run = _start_stacks(stacks, dtype, monitor)
+        run = _start_stacks(stacks, own_dtype, monitor)
     else:
         hulls = [open_hull(array, name) for array, name in zip(arrays, _NAMES, strict=False)]
         hulls = [*hulls, origin_hull(arrays[0])][:2]
@@ -49,14 +52,14 @@ def solve(
         monitor.conclude(answer.bracket)
 
     def shaped(array: Array) -> Array:
-        array = backend.xp.reshape(backend.adopt(array, dtype), (*shape, *array.shape[1:]))
-        return backend.publish(array)
+        return worker.xp.reshape(worker.adopt(array, own_dtype), (*shape, *array.shape[1:]))
 
-    weights = shaped(answer.weights.upload(backend, dtype).dense())
+    weights = shaped(answer.weights.upload(worker, own_dtype).dense())
     sides = [weights[..., :split], weights[..., split:]]
     if shape:  # A batch's slices would be strided.
-        sides = [backend.xp.asarray(side, copy=True) for side in sides]
-    return Fields(*map(shaped, answer.fields)), sides
+        sides = [worker.xp.asarray(side, copy=True) for side in sides]
+    fields = (backend.publish(backend.adopt(shaped(field))) for field in answer.fields)
+    return Fields(*fields), [backend.adopt(side) for side in sides]
 
 
 def _start_stacks(stacks: Sequence[Stack], dtype: DType, monitor: Monitor) -> Run:

@@ -79,9 +79,9 @@ def enclosing_polytope(
     backend = backend_of(array)
     with backend.guard():
         shape, eps = read_shape(normals, offsets, array.shape[-1])
-        stack = Stack(backend.detach(array))
-        monitor = Monitor(options, backend, stack.dtype, stack.shape)
-        center, scale, lower, weights = solve(stack, shape, eps, monitor)
+        stack = Stack(backend.stand_ins(array)[0])
+        monitor = Monitor(options, backend, backend.float_dtype(array.dtype), stack.shape)
+        center, scale, lower, weights = map(backend.adopt, solve(stack, shape, eps, monitor))
         converged, n_iter = monitor.finish("scale")
     result = Polytope(
         center, scale, lower, weights, converged, n_iter, *shape, column_names(points)

@@ -151,11 +151,13 @@ def _foreign(points: Any, mask: Any, radii: Any, nan_policy: str, first_order: b
 
 
 def _placed(given: _Given, home: Backend, first_order: bool) -> _Given:
-    """The arrays with no graph, and on the host if the compiled kernels can have them cheaply."""
+    """The arrays with no graph, and on the host if the kernels or NumPy should have them."""
     if home is HOST:
         return given
-    crosses = not first_order and _compiled.available()
-    crosses = crosses and home.is_cheap_on_host(given.points, CROSSING_BYTES)
+    (points,) = home.stand_ins(given.points)
+    crosses = backend_of(points) is HOST or (
+        not first_order and _compiled.available() and home.is_cheap_on_host(points, CROSSING_BYTES)
+    )
 
     def placed(array: Array | None) -> Array | None:
         if array is None:
@@ -163,7 +165,7 @@ def _placed(given: _Given, home: Backend, first_order: bool) -> _Given:
         return HOST.adopt(array) if crosses else home.detach(array)
 
     grouping = given.grouping and given.grouping._replace(labels=placed(given.grouping.labels))
-    return _Given(placed(given.points), placed(given.mask), placed(given.radii), grouping)
+    return _Given(placed(points), placed(given.mask), placed(given.radii), grouping)
 
 
 def _without_nan(given: _Given, nan_policy: str, name: str) -> tuple[_Given, np.ndarray | None]:

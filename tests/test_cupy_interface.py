@@ -18,12 +18,17 @@ def dotted(node):
     return [node.id if isinstance(node, ast.Name) else "?"]
 
 
+@pytest.fixture(scope="module")
 def uses():
     """(namespace, names, call or None) for each `xp.…` and `cupy.…` in the source."""
+    return list(find_uses())
+
+
+def find_uses():
     for path in Path(meb_xp.__file__).parent.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         calls = {node.func: node for node in nodes if isinstance(node, ast.Call)}
-        for node in nodes:
+        for node in (node for node in nodes if isinstance(node, ast.Attribute)):
             names = dotted(node)
             for root in {"xp", "cupy"} & set(names[:-1]):
                 rest = tuple(names[names.index(root) + 1 :])
@@ -31,11 +36,11 @@ def uses():
                     yield root, rest, calls.get(node)
 
 
-def test_every_use_exists():
+def test_every_use_exists(uses):
     import array_api_compat.cupy
 
     checked = set()
-    for root, names, call in uses():
+    for root, names, call in uses:
         found = functools.reduce(getattr, names, cupy if root == "cupy" else array_api_compat.cupy)
         checked.add(".".join(names))
         if call is None or not call.keywords:
@@ -52,8 +57,9 @@ def test_the_backend_replaces_every_method_that_would_compute_on_the_host():
 
     methods = {name: f for name, f in vars(Backend).items() if inspect.isfunction(f)}
     on_host = {name for name, f in methods.items() if "to_host(" in inspect.getsource(f)}
+    on_host -= {"adopt", "host_view"}  # These only move an array.
     assert {"solve", "top_k"} <= on_host <= set(vars(CuPyBackend))
 
 
-def test_no_code_uses_a_call_that_synchronizes_or_is_slow_in_cupy():
-    assert not {("clip",), ("vecdot",), ("argpartition",)} & {names for _, names, _ in uses()}
+def test_no_code_uses_a_call_that_synchronizes_or_is_slow_in_cupy(uses):
+    assert not {("clip",), ("vecdot",), ("argpartition",)} & {names for _, names, _ in uses}

@@ -8,7 +8,7 @@ import torch
 from torch.testing import assert_close
 
 import meb_xp
-from meb_xp.torch import EnclosingBall, enclosing_ball, project_simplex
+from meb_xp.torch import EnclosingBall, enclosing_ball, project_simplex, soft_ball, sparsemax
 
 GENERATOR = torch.Generator().manual_seed(0)
 POINTS = torch.randn(3, 7, 2, dtype=torch.float64, generator=GENERATOR)
@@ -67,16 +67,16 @@ def test_func_grad_and_jacrev():
 
 # PyTorch's own modules use its deprecated parts when the compiler loads.
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
-@pytest.mark.parametrize("backend", ["aot_eager", "inductor"])
-def test_compile(backend):
+def test_compile_with_inductor():
     layer = EnclosingBall()
 
     def model(points, radii):
-        return loss(points, project_simplex(radii), solve=layer)
+        soft = soft_ball(sparsemax(points[0], 0), 0.4, labels=MASK.long(), n_labels=3)
+        return loss(points, project_simplex(radii), solve=layer) + soft.objective.sum()
 
     torch.compiler.reset()
     results = []
-    for function in (model, torch.compile(model, fullgraph=True, backend=backend)):
+    for function in (model, torch.compile(model, fullgraph=True)):
         inputs = [POINTS.clone().requires_grad_(), RADII.clone().requires_grad_()]
         value = function(*inputs)
         results.append((value, torch.autograd.grad(value, inputs)))

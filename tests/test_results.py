@@ -19,7 +19,7 @@ BATCH = inputs.make("gaussian", 6 * 9, 3).reshape(2, 3, 9, 3)
 BATCHED = {
     "ball": (enclosing_ball, "radius"),
     "polytope": (lambda x: meb_xp.enclosing_polytope(x, meb_xp.shapes.cube(3)), "scale"),
-    "distance": (lambda x: meb_xp.polytope_distance(x + 5), "distance"),
+    "distance": (lambda x: meb_xp.polytope_distance(x, np.full((1, 3), 5.0)), "distance"),
 }
 
 

@@ -1,6 +1,8 @@
 """Run the suites one after another. Nothing else should run on the machine meanwhile."""
 
 import argparse
+import time
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -72,15 +74,23 @@ def main(argv: Sequence[str] | None = None) -> None:
         parser.error("found no GPU: neither torch nor CuPy can reach a CUDA device")
 
     suites: dict[str, list[Row]] = {}
+    failed = []
     for name in arguments.only:
-        title = str(SUITES[name].__doc__)
+        title, start = str(SUITES[name].__doc__), time.monotonic()
         print(f"\n{title}", flush=True)
-        for row in SUITES[name](setting):
-            suites.setdefault(title, []).append(row)
-            print(report.line(row), flush=True)
+        try:
+            for row in SUITES[name](setting):
+                suites.setdefault(title, []).append(row)
+                print(report.line(row), flush=True)
+        except Exception:  # A wrong answer or a missing peer should not cost the other suites.
+            traceback.print_exc()
+            failed.append(name)
+        print(f"({name} took {time.monotonic() - start:.0f} s)", flush=True)
         report.write(arguments.out, report.describe_machine(setting), suites)
     missed = sum(not row.meets(row.must) for rows in suites.values() for row in rows)
     print(f"\nTargets missed: {missed}. Results are in {arguments.out}")
+    if failed:
+        raise SystemExit(f"These suites failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Scans, traffic and memory for files, Dask and sparse matrices; and reading a CSV."""
 
 import functools
+import os
 import pickle
 import tempfile
 from collections.abc import Iterator
@@ -42,7 +43,10 @@ def _check(points: np.ndarray, ball: meb_xp.Ball) -> None:
 
 
 def _counts(source: Any) -> tuple[float, int, int]:
-    """Passes over the rows, the bytes of all candidates, and those of the largest reply."""
+    """Passes over the rows, the bytes of all candidates, and those of the largest reply.
+
+    They are counted on the portable path, since the kernels scan where Python cannot watch.
+    """
     rows, replies, fetch = [], [], ArrayPoints._fetch
 
     def counted(self: ArrayPoints, *arguments: Any) -> Any:
@@ -51,7 +55,10 @@ def _counts(source: Any) -> tuple[float, int, int]:
         replies.append(len(pickle.dumps(scan)))
         return scan
 
-    with mock.patch.object(ArrayPoints, "_fetch", counted):
+    with (
+        mock.patch.object(ArrayPoints, "_fetch", counted),
+        mock.patch.dict(os.environ, MEB_XP_COMPILED="0"),
+    ):
         meb_xp.enclosing_ball(source)
     return sum(rows) / source.shape[0], sum(replies), max(replies)
 
@@ -76,7 +83,7 @@ def large(setting: Setting) -> Iterator[Row]:
                 times[name].append(best_time(call, functools.partial(_check, file), budget=4))
                 scans, moved, reply = _counts(source)
                 work = f"{name}, {size:,} × {_DIMENSION}, {file.nbytes / 1e9:.2g} GB"
-                detail = f"in {seconds(times[name][-1])}; {moved / 1e6:.3g} MB of candidates"
+                detail = f"on the portable path; {moved / 1e6:.3g} MB of candidates"
                 detail += f", {reply / 1e6:.2g} MB a reply"
                 yield Row(work, scans, "scans", detail, must=4)
                 peak = peak_bytes(call)
@@ -84,7 +91,7 @@ def large(setting: Setting) -> Iterator[Row]:
                     work,
                     peak / file.nbytes,
                     "of the file in extra memory",
-                    f"{peak / 1e6:.3g} MB",
+                    f"{peak / 1e6:.3g} MB that Python sees; solved in {seconds(times[name][-1])}",
                     must=0.125,
                 )
     for name, (few, many) in times.items():

@@ -58,7 +58,8 @@ def solve(
     # In NumPy, sets of one point would pass for an OpenCV contour.
     may_cross = options.get("method", "auto") == "auto" and sets.points.shape[-2] > 1
     backend = HOST if may_cross and _crosses(home, sets.points) else home
-    points, radii, mask, labels = (a if a is None else _placed(a, home, backend) for a in sets[:4])
+    points = _placed(sets.points, home, backend)
+    radii, mask, labels = (a if a is None else _placed(a, home, backend) for a in sets[1:4])
     found = None
     if backend is HOST and labels is not None and sets.n_labels and radii is mask is None:
         found = short_path(Labelled(points, labels, sets.n_labels))

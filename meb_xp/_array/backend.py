@@ -54,6 +54,8 @@ class Backend:
         self.chunk_size = 2**19 if on_cpu else 2**24
         #: Elements that an operation works through in about the time that calling it costs.
         self.call_size = 2**11 if on_cpu else 2**18
+        #: Whether a call is a launch, which costs as much for one set as for thousands.
+        self.launches = not on_cpu
 
     def guard(self) -> contextlib.AbstractContextManager[Any]:
         """The context for a solve: this device, full precision, no graph, no float warnings.

@@ -1,7 +1,6 @@
 """NumPy, which is also the host for every other library's small problems."""
 
-import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,8 @@ _LONG_ROW = 64
 _SMALL_ARRAY = 1024
 # In a stack of matrices this small, calling BLAS for each costs more than the product.
 _SMALL_MATRIX = 32
+# Up to this many passes of `argmax` measure faster than a sort, given rows enough for their calls.
+_FEW_LARGEST, _MANY_ROWS = 8, 64
 
 _KINDS = {
     "bool": "b",
@@ -26,6 +27,25 @@ _KINDS = {
     "integral": "iu",
     "real floating": "f",
 }
+
+
+def _reduction(reduce: Callable[..., Array]) -> Callable[..., Array]:
+    """A ufunc's `reduce` with the standard's default axis, which takes short rows by columns."""
+
+    def reduced(x: Array, axis: Any = None, **options: Any) -> Array:
+        if (
+            axis is not None
+            and x.size >= _SMALL_ARRAY
+            and x.shape[-1] < _SHORT_ROW
+            and axis in (-1, x.ndim - 1)
+            and x.strides[-1] == x.itemsize
+        ):
+            columns = np.ascontiguousarray(x.reshape(-1, x.shape[-1]).T)
+            shape = (*x.shape[:-1], 1) if options.pop("keepdims", False) else x.shape[:-1]
+            return reduce(columns, 0, **options).reshape(shape)
+        return reduce(x, axis, **options)
+
+    return reduced
 
 
 class _Namespace:
@@ -37,7 +57,7 @@ class _Namespace:
         # NumPy's own wrappers of these cost more than a small array's work.
         reductions = {"max": np.maximum, "min": np.minimum, "sum": np.add}
         for name, ufunc in (reductions | {"all": np.logical_and, "any": np.logical_or}).items():
-            setattr(self, name, functools.partial(ufunc.reduce, axis=None))
+            setattr(self, name, _reduction(ufunc.reduce))
 
     def __getattr__(self, name: str) -> Any:
         value = vars(self)[name] = getattr(np, name)
@@ -149,7 +169,12 @@ class NumPyBackend(Backend):
             return values.mT.take((sets * values[0].size + indices)[:, None, :] + columns).mT
         return values[sets, indices]
 
+    def top_k(self, values: Array, count: int) -> Array:
+        return _by_argmax(values, count) if _is_few(values, count) else super().top_k(values, count)
+
     def ranked(self, values: Array, count: int) -> Array:
+        if _is_few(values, count):
+            return _by_argmax(values, count)
         # Sorting short rows whole is faster than selecting first.
         if values.shape[1] <= 128:
             return np.argsort(-values, axis=1)[:, :count]
@@ -177,6 +202,23 @@ class NumPyBackend(Backend):
                 indices, values, held = [top_indices], [top_values], count
                 threshold = top_values.min()
         return _select(indices, values, count)
+
+
+def _is_few(values: Array, count: int) -> bool:
+    """Whether a pass of `argmax` for each of `count` beats a selection in each row."""
+    is_stack = values.ndim == 2 and len(values) >= _MANY_ROWS and values.dtype.kind == "f"
+    return is_stack and count <= _FEW_LARGEST and 4 * count <= values.shape[1]
+
+
+def _by_argmax(values: Array, count: int) -> Array:
+    # In this copy, only an entry that has been chosen is −inf.
+    left = np.maximum(values, np.finfo(values.dtype).min, order="C")
+    starts = np.arange(0, left.size, left.shape[1])
+    top = np.empty((len(left), count), np.intp)
+    for rank in range(count):
+        top[:, rank] = best = left.argmax(axis=1)
+        left.reshape(-1)[starts + best] = -np.inf
+    return top
 
 
 def _select(indices: list[Array], values: list[Array], count: int) -> tuple[Array, Array]:

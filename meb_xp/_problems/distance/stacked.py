@@ -11,6 +11,8 @@ from .pair import Distances, Pair, answer_of, fault_of
 
 # One or two solves refine a right support, and a few more mend one that float32 nearly found.
 _REFINING_SOLVES = 8
+# On a CPU, refining a pair of up to this many numbers costs more than float32 saves on its scans.
+_SMALL_PAIR = 512
 
 
 class StackedDistances(Rounds[Distances]):
@@ -19,7 +21,9 @@ class StackedDistances(Rounds[Distances]):
     def __init__(self, stacks: Sequence[Stack], dtype: DType) -> None:
         self._stacks, self._result_dtype = stacks, dtype
         self._size = stacks[0].size + stacks[1].size
-        super().__init__(stacks[0].backend, self._size, stacks[0].dimension, dtype)
+        backend, dimension = stacks[0].backend, stacks[0].dimension
+        is_wide = not backend.launches and self._size * dimension <= _SMALL_PAIR
+        super().__init__(backend, self._size, dimension, backend.wide if is_wide else dtype)
 
     def fault(self) -> ValueError:
         return fault_of(self._stacks)

@@ -32,6 +32,9 @@ class _State(NamedTuple):
 
 
 class StackedPrograms(Rounds[_State]):
+    # Each round has a new problem, which deserves as many pivots as the first.
+    later_solves = 32
+
     def __init__(self, certifier: Certifier, program: Program) -> None:
         self._certifier, self._program, self._rows = certifier, program, certifier.faces.rows
         size, dimension = self._rows.shape

@@ -6,7 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._array import Array, Backend
-from .problem import Independence, Problem, Solution, gram, ridge
+from .problem import Independence, Problem, Solution, gram, replaced, ridge
+
+# Setting aside the sets that have arrived takes a dozen calls and a copy of the others. That pays
+# once they are this share, and their systems are at least a call's worth of elements.
+_ARRIVED_SHARE = 0.15
 
 
 class Face(NamedTuple):
@@ -20,6 +24,18 @@ class Face(NamedTuple):
     excess: Array
     wanted: Array
     admitted: Array
+
+
+class _Walk(NamedTuple):
+    """The `moving` points' `step` so far, within `low` and `high`. The others' step is `bound`."""
+
+    equations: Array
+    sums: Array
+    moving: Array
+    low: Array
+    high: Array | None
+    bound: Array
+    step: Array
 
 
 class FaceSolver:
@@ -59,7 +75,7 @@ class FaceSolver:
         moving = face.wanted & (face.admitted | independent)
         hessian = products * self._ridged + self._least_ridge
         equations = xp.concat([hessian, membership, face.excess[..., None]], axis=2)
-        step, solves = self._walk(equations, sums, moving, weights, budget)
+        step, solves = self._walk(self._begin(equations, sums, moving, weights), budget)
 
         change = backend.scatter(face.slots, step, solution.weights.shape[1])
         weights = solution.weights + change
@@ -67,30 +83,33 @@ class FaceSolver:
             weights = xp.where(change >= cap - solution.weights, cap, xp.minimum(weights, cap))
         return Solution(weights, solution.center + backend.combine(step, face.rows)), solves
 
-    def _walk(
-        self, equations: Array, sums: Array, moving: Array, weights: Array, budget: int
-    ) -> tuple[Array, int]:
+    def _begin(self, equations: Array, sums: Array, moving: Array, weights: Array) -> _Walk:
+        xp, cap = self._backend.xp, self._problem.cap
+        low = -weights
+        if cap is None:  # A point that does not move has no weight.
+            return _Walk(equations, sums, moving, low, None, low, self._zero)
+        return _Walk(equations, sums, moving, low, cap - weights, xp.zeros_like(low), self._zero)
+
+    def _walk(self, walk: _Walk, budget: int, *, is_new: bool = True) -> tuple[Array, int]:
         """Walk toward Newton's step, and fix the first points to meet a bound, until none does.
 
         Points that enter with no weight, and would lose some, are all fixed at once.
         """
-        backend, xp, cap = self._backend, self._backend.xp, self._problem.cap
-        low = -weights
-        # The step of each point that does not move. With no cap, such a point has no weight.
-        bound = low if cap is None else xp.zeros_like(low)
-        high = None if cap is None else cap - weights
-        floor, ceiling, step, basis = low, high, self._zero, self._problem.basis_size
-        if self._width > basis:
+        backend, xp, basis = self._backend, self._backend.xp, self._problem.basis_size
+        equations, sums, moving, low, high, bound, step = walk
+        floor, ceiling, count = low, high, low.shape[0]
+        fixing = self._fixing if is_new else self._fixing[:count, ...]
+        if is_new and self._width > basis:
             # One point too many is surely dependent. Only the ridge would stop short of a bound.
             floor = xp.where(moving[:, basis:], self._zero, low)
-            ceiling = None if cap is None else xp.where(moving[:, basis:], self._zero, high)
+            ceiling = None if high is None else xp.where(moving[:, basis:], self._zero, high)
         for solves in range(1, budget + 1):
-            if solves == 1 or cap is not None:
-                fixed = xp.concat([self._fixing, bound[..., None]], axis=2)
+            if solves == 1 or high is not None:
+                fixed = xp.concat([fixing, bound[..., None]], axis=2)
             system = xp.concat([xp.where(moving[..., None], equations, fixed), sums], axis=1)
             target = backend.solve(system[..., :-1], system[..., -1])[:, : self._width]
             outside, floor = target < floor, low
-            if cap is not None:
+            if high is not None:
                 above, ceiling = target > ceiling, high
                 bound = xp.where(moving, xp.where(above, high, low), bound)
                 outside |= above
@@ -103,5 +122,21 @@ class FaceSolver:
             length = xp.min(room, axis=1, keepdims=True)
             step = step + length * direction
             moving = moving ^ (outside & (room <= length))
+            if solves < budget and (going := self._few_going(outside)) is not None:
+                chosen = backend.from_host(going)
+                state = equations, sums, moving, low, high, bound, step
+                walk = _Walk(*(None if a is None else backend.take(a, chosen) for a in state))
+                rest, more = self._walk(walk, budget - solves, is_new=False)
+                (step,) = replaced(backend, [xp.where(moving, target, bound)], going, [rest])
+                return step, solves + more
         step = xp.where(length < math.inf, xp.maximum(step, low), target)
         return xp.where(moving, step, bound), budget
+
+    def _few_going(self, outside: Array) -> np.ndarray | None:
+        """The sets that still walk, if the others cost more to solve again than to set aside."""
+        backend, count = self._backend, outside.shape[0]
+        worth = max(_ARRIVED_SHARE * count, backend.call_size / self._width**2)
+        if backend.launches or count <= worth:
+            return None
+        going = np.flatnonzero(backend.to_host(backend.xp.any(outside, axis=1)))
+        return going if count - len(going) > worth else None

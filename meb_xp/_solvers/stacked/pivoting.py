@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._array import Array, Backend
+from ..._array import HOST, Array, Backend
 from ..pivoting import noise_roundings
 from .face import Face, FaceSolver
 from .problem import Problem, Solution, replaced
@@ -17,6 +17,11 @@ from .problem import Problem, Solution, replaced
 _LEAST_WIDTH = 32
 # Setting finished problems aside copies the others, which pays once this share has finished.
 _FINISHED_SHARE = 0.3
+# The last sets of a cold start may cross to the host if they are this share of the input. Of a
+# small input, a larger share may, up to the bytes that are copied in the time of a launch.
+_STRAGGLER_SHARE, _SMALL_INPUT_SHARE, _STRAGGLER_BYTES = 0.01, 0.08, 2**15
+# A set that needs more solves than these there is one for the interior-point method.
+_HOST_SOLVES = 32
 
 
 def pivot(
@@ -25,31 +30,72 @@ def pivot(
     """Improve `start` with at most `budget` linear solves, and say which sets became optimal.
 
     The first step tries the points that `likely` (B, n) ranks highest, whatever their scores.
+    That is for a cold start with no cap.
     """
+    pivots = _Pivots(backend, problem)
+    if likely is None:
+        return _continue(backend, problem, pivots, start, budget, 0)
+    face = pivots.guess(start, likely)
+    solution, solves = pivots.solver.maximise(start, face, budget)
+    stragglers = _most_stragglers(backend, problem)
+    return _continue(backend, problem, pivots, solution, budget - solves, stragglers)
+
+
+def _most_stragglers(backend: Backend, problem: Problem) -> int:
+    """How many sets the host may finish.
+
+    The slowest set decides a stack's launches, and the last few can take a third of them.
+    """
+    if not backend.launches:
+        return 0
     count, size, dimension = problem.rows.shape
-    pivots, solution = _Pivots(backend, problem), start
-    if likely is not None:
-        face = pivots.guess(solution, likely)
-        solution, solves = pivots.solver.maximise(solution, face, budget)
-        budget -= solves
+    itemsize = backend.itemsize(problem.rows.dtype)
+    elements = count * size * dimension
+    few = min(_SMALL_INPUT_SHARE * elements, _STRAGGLER_BYTES / itemsize)
+    return int(max(few, _STRAGGLER_SHARE * elements) / (size * (dimension + 2) + dimension))
+
+
+def _continue(
+    backend: Backend,
+    problem: Problem,
+    pivots: "_Pivots",
+    solution: Solution,
+    budget: int,
+    stragglers: int,
+) -> tuple[Solution, np.ndarray]:
+    count, size, dimension = problem.rows.shape
     # Below a fraction of a block, the calls cost more than the finished problems' arithmetic.
     worth_dropping = max(_FINISHED_SHARE * count, backend.block_size / (4 * size * dimension))
-    finished = 0
     # Every step takes a solve from the budget.
-    while finished < worth_dropping:
+    while True:
         face, optimal = pivots.scan(solution)
-        if optimal.all() or budget <= 0:
+        going = np.flatnonzero(~optimal)
+        if len(going) == 0 or budget <= 0:
             return solution, optimal
-        finished = int(np.count_nonzero(optimal))
-        if finished < worth_dropping:
-            solution, solves = pivots.solver.maximise(solution, face, budget)
-            budget -= solves
-    going = np.flatnonzero(~optimal)
+        if len(going) <= stragglers or count - len(going) >= worth_dropping:
+            break
+        solution, solves = pivots.solver.maximise(solution, face, budget)
+        budget -= solves
     chosen = backend.from_host(going)
-    rest, optimal[going] = pivot(
-        backend, problem.take(backend, chosen), solution.take(backend, chosen), budget
-    )
+    problem, rest = problem.take(backend, chosen), solution.take(backend, chosen)
+    if len(going) <= stragglers:
+        rest, optimal[going] = _finish_on_host(backend, problem, rest)
+    else:
+        pivots = _Pivots(backend, problem)
+        face = Face(*(backend.take(array, chosen) for array in face))
+        rest, solves = pivots.solver_for(face.slots.shape[1]).maximise(rest, face, budget)
+        budget -= solves
+        rest, optimal[going] = _continue(backend, problem, pivots, rest, budget, stragglers)
     return Solution(*replaced(backend, solution, going, rest)), optimal
+
+
+def _finish_on_host(
+    backend: Backend, problem: Problem, start: Solution
+) -> tuple[Solution, np.ndarray]:
+    rows, linear, weights, center = map(backend.to_host, (problem.rows, problem.linear, *start))
+    problem = Problem(rows, linear, problem.split)
+    found, optimal = pivot(HOST, problem, Solution(weights, center), _HOST_SOLVES)
+    return Solution(*map(backend.from_host, found)), optimal
 
 
 class _Pivots:
@@ -72,7 +118,11 @@ class _Pivots:
         """The face of the free points and the likeliest others."""
         backend = self._backend
         free = solution.weights > 0
-        slots = self._slots(free, likely, 2 * _LEAST_WIDTH)
+        most = self._most_slots
+        if self._problem.split is not None and not backend.launches:
+            # Hulls that are apart rest on d + 1 points at most, and a wrong guess costs a solve.
+            most = min(most, self._problem.rows.shape[2] + 1)
+        slots = self._slots(free, likely, 2 * _LEAST_WIDTH, most)
         rows, free = backend.gather(self._problem.rows, slots), backend.gather(free, slots)
         scores = backend.gather(self._half_linear, slots) - backend.matvec(rows, solution.center)
         return Face(slots, rows, scores, scores > -math.inf, free)
@@ -85,7 +135,7 @@ class _Pivots:
         is_plain = problem.cap is None and problem.split is None
         scores, free = (scores, weights > 0) if is_plain else self._levelled(weights, scores)
         pull = scores if problem.cap is None else xp.where(weights < problem.cap, scores, -scores)
-        slots = self._slots(free, pull, _LEAST_WIDTH)
+        slots = self._slots(free, pull, _LEAST_WIDTH, self._most_slots)
         rows, free, excess = (backend.gather(a, slots) for a in (problem.rows, free, scores))
         if is_plain:  # One simplex's ranking needs no level, so only the slots get it.
             excess = excess - excess[:, :1]
@@ -110,15 +160,19 @@ class _Pivots:
         )
         return face, ~backend.to_host(unfinished)[:, 0]
 
-    def _slots(self, free: Array, ranks: Array, least: int) -> Array:
+    def _slots(self, free: Array, ranks: Array, least: int, most: int) -> Array:
         """The free points, and about as many others from the highest rank down."""
         backend, xp = self._backend, self._backend.xp
-        width = self._most_slots
+        width = most
         if self._width < width > least:
             width = min(width, max(least, 2 * int(xp.max(xp.count_nonzero(free, axis=1)))))
-        if width != self._width:
-            self._width, self.solver = width, FaceSolver(backend, self._problem, width)
+        self.solver_for(width)
         return backend.ranked(xp.where(free, self._infinity, ranks), width)
+
+    def solver_for(self, width: int) -> FaceSolver:
+        if width != self._width:
+            self._width, self.solver = width, FaceSolver(self._backend, self._problem, width)
+        return self.solver
 
     def _levelled(self, weights: Array, scores: Array) -> tuple[Array, Array]:
         """The scores less that of a free point of their simplex, and which points are free."""

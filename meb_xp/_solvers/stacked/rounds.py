@@ -20,8 +20,6 @@ Record = TypeVar("Record", bound=Any)
 # The second full round in the widest dtype starts afresh from the first's support, and a third
 # would only repeat it.
 _WIDE_ROUNDS = 2
-# A set that the first round left has had its pivots. These few are for one that only lacks digits.
-_LATER_SOLVES = 6
 
 
 class Rounds(Generic[Record]):
@@ -33,6 +31,8 @@ class Rounds(Generic[Record]):
 
     #: What each set has reached.
     state: Record
+    #: A set that the first round left has had its pivots. These are for one that only lacks digits.
+    later_solves = 6
 
     def __init__(self, backend: Backend, size: int, dimension: int, dtype: DType) -> None:
         self.backend, self._rounds = backend, 0
@@ -53,7 +53,7 @@ class Rounds(Generic[Record]):
         """What this round does to a chunk's problem."""
         if self._rounds == 0:
             return refine(self.backend, problem, start, likely)
-        return solve(self.backend, problem, start, _LATER_SOLVES)
+        return solve(self.backend, problem, start, self.later_solves)
 
     def next_dtype(self) -> DType | None:
         """The dtype of the next round, or None if that would gain nothing."""

@@ -63,8 +63,18 @@ def test_a_batch_stays_on_its_device_and_in_float32(simulator, shape, most, opti
     assert_some_solved(points, ball)
     assert sum(stats.ops.values()) <= most
     assert synchronizations + stats.h2d <= 50
-    assert stats.d2h_bytes < points.nbytes / 20
+    # Of 32 sets, the two that the host may finish are already over a twentieth.
+    assert stats.d2h_bytes < points.nbytes / (10 if len(points) == 32 else 20)
     assert stats.traffic[torch.float64] < stats.traffic[torch.float32] / 4
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_slowest_sets_do_not_break_the_budget(simulator, seed):
+    points = np.random.default_rng(seed).random((32, 100, 8)).astype(np.float32)
+    ball, _, stats = counted(simulator, meb_xp.enclosing_ball, points, tf32=True)
+    assert_some_solved(points, ball)
+    assert sum(stats.ops.values()) <= 800
+    assert stats.d2h_bytes < points.nbytes / 10
 
 
 def test_a_few_large_sets_take_a_few_scans_each(simulator):
@@ -79,6 +89,7 @@ def test_unit_vectors(simulator):
     ball, _, stats = counted(simulator, meb_xp.enclosing_ball, points, tf32=True)
     assert ball.converged.all()
     assert sum(stats.ops.values()) <= 2000
+    assert stats.d2h_bytes < 1.1 * points.nbytes  # No row crosses twice.
 
 
 def test_a_small_batch_crosses_to_the_compiled_kernels(simulator, crossing):
@@ -99,6 +110,15 @@ def test_the_box_projection(simulator):
         found.cpu(), meb_xp.project_box_hyperplane(values, 0, 0.1), atol=1e-7
     )
     assert sum(stats.ops.values()) <= 200
+
+
+def test_the_box_projection_with_bounds_on_the_device(simulator):
+    values = inputs.make("gaussian", 256, 1000, "float32")
+    arrays = values, np.zeros((), np.float32), np.linspace(0.01, 0.1, 1000)
+    found, synchronizations, stats = counted(simulator, meb_xp.project_box_hyperplane, *arrays)
+    np.testing.assert_allclose(found.cpu(), meb_xp.project_box_hyperplane(*arrays), atol=1e-7)
+    assert sum(stats.ops.values()) <= 200
+    assert synchronizations == 1
 
 
 def test_the_simulated_device_sets_its_traps(simulator):

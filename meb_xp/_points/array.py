@@ -19,6 +19,7 @@ from .._compiled import ball
 from .._rounding import host_norm
 from .._solvers.subproblem import is_crowded
 from . import measure
+from .fetched import FetchedRows
 from .rows import DenseRows
 from .source import Scan
 from .views import kernel_view
@@ -74,6 +75,7 @@ class ArrayPoints:
             norm_bytes <= _NORMS_SHARE * self.dimension * itemsize
         )
         self._norms: dict[int, Array] = {}
+        self._fetched = FetchedRows() if backend.launches else None
         self._extent: float | None = None
         self._block_rows = max(1, backend.block_size // self.dimension)
         # A product with the array where it lies makes only a column of temporaries.
@@ -282,17 +284,26 @@ class ArrayPoints:
 
     def _measure(self, indices: np.ndarray, measured: Measure, rest: float) -> Scan | None:
         backend = self.backend
-        top = backend.from_host(indices)
-        rows = backend.exactly(backend.take(self.points, top), self.dtype)
-        if self.signs is not None:
-            rows = backend.cast(rows, self.dtype) * backend.take(self.signs, top)[:, None]
-        leaders = DenseRows(backend.to_host(rows))
+        fetched = self._fetched
+        rows = (
+            self._host_rows(indices) if fetched is None else fetched.get(indices, self._host_rows)
+        )
+        leaders = DenseRows(rows)
         radii = None
         if self.radii is not None:
+            top = backend.from_host(indices)
             radii = backend.to_host(backend.cast(backend.take(self.radii, top), backend.wide))
             radii = radii.astype(np.float64)
         scan = Scan(indices, leaders, radii, measured(leaders, radii), rest)
         return scan if scan.values.max() < math.inf else None
+
+    def _host_rows(self, indices: np.ndarray) -> np.ndarray:
+        backend = self.backend
+        top = backend.from_host(indices)
+        rows = backend.exactly(backend.take(self.points, top), self.dtype)
+        if self.signs is not None:
+            rows = backend.cast(rows, self.dtype) * backend.take(self.signs, top)[:, None]
+        return backend.to_host(rows)
 
     def _fetch_exactly(
         self, exact: Callable[[slice], Array], count: int, measured: Measure

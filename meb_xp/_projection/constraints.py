@@ -9,6 +9,9 @@ from .._array import HOST, Array, Backend, as_array, backend_of
 from .._checks import first_true
 from .._rounding import magnitude
 
+# The host checks this many numbers in less time than the fifty launches that a device would take.
+_FEW_ENTRIES = 2**13
+
 
 class Constraints(NamedTuple):
     """Arrays that broadcast to (..., n), and `total` to (..., 1)."""
@@ -24,7 +27,8 @@ def read_constraints(
     backend: Backend, given: Constraints, shape: tuple[int, ...], axis: int, eps: float
 ) -> Constraints:
     """The constraints for values of `shape`, as wide floats on `backend` with `axis` last."""
-    # Constraints given on the host are checked there, which costs a device no synchronization.
+    # Constraints on the host are checked there, which costs a device no synchronization.
+    given = _fetched_if_few(backend, given)
     on_host = all(
         backend_of(as_array(*pair)) is HOST for pair in zip(given, given._fields, strict=True)
     )
@@ -39,6 +43,24 @@ def read_constraints(
         total=limits.total / steepest,
     )
     return limits if home is backend else Constraints(*(_upload(backend, a) for a in limits))
+
+
+def _fetched_if_few(backend: Backend, given: Constraints) -> Constraints:
+    """A device's constraints on the host, in one copy, if they are few and need no gradient."""
+    if not backend.launches:
+        return given
+    remote = {
+        name: as_array(value, name, like=backend)
+        for name, value in given._asdict().items()
+        if backend_of(as_array(value, name)) is not HOST
+    }
+    sizes = [math.prod(array.shape) for array in remote.values()]
+    if not remote or sum(sizes) > _FEW_ENTRIES or backend.tracks(*remote.values()):
+        return given
+    flat = [backend.xp.reshape(backend.detach(array), (-1,)) for array in remote.values()]
+    joined = HOST.adopt(backend.xp.concat(backend.alike(flat)))
+    pieces = zip(remote.items(), np.split(joined, np.cumsum(sizes)[:-1]), strict=True)
+    return given._replace(**{name: piece.reshape(array.shape) for (name, array), piece in pieces})
 
 
 def term_range(backend: Backend, limits: Constraints) -> tuple[Array, Array]:

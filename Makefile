@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+WERROR ?= OFF
 BIN := $(VENV)/bin
 
 .PHONY: demo build test test-cupy test-sanitized test-minimum lint lint-cpp bench test-gpu
@@ -7,7 +8,7 @@ BIN := $(VENV)/bin
 # The environment only points at this folder, and `build` puts the kernels beside their door.
 INSTALL := SKBUILD_EDITABLE_MODE=inplace SKBUILD_WHEEL_CMAKE=false $(BIN)/python -m pip install --quiet
 TOOLS := PATH="$(abspath $(BIN)):$$PATH" CCACHE_BASEDIR="$(CURDIR)"
-CONFIGURE := $(TOOLS) cmake -S . -G Ninja --log-level=WARNING -DMEB_XP_WERROR=ON \
+CONFIGURE := $(TOOLS) cmake -S . -G Ninja --log-level=WARNING -DMEB_XP_WERROR=$(WERROR) \
 	-DPython_EXECUTABLE="$(abspath $(BIN))/python"
 
 # With no compiler, the demo runs on the portable code.

@@ -171,6 +171,7 @@ int thread_count() { return current_call == nullptr ? 1 : current_call->threads(
 
 void check_interrupt() {
     if (current_call == nullptr) return;
+    // NOLINTNEXTLINE(bugprone-std-exception-baseclass): it is no error, and no handler may take it.
     if (is_worker ? current_call->stopped.load() : current_call->poll()) throw Interrupted{};
 }
 

@@ -1,6 +1,6 @@
 """Put seeded degenerate sets through the ball's kernels, and check them in extended precision.
 
-It takes minutes, so it is no part of the tests. Its argument is the number of sets.
+It is too long for the tests. It goes through every kind until it has as many sets as its argument.
 """
 
 import collections
@@ -68,8 +68,9 @@ def count_faults(sets):
 def main(total):
     rng, seeds, done = np.random.default_rng(0), itertools.count(), 0
     declined, wrong = collections.Counter(), collections.Counter()
-    for dtype, kind in itertools.cycle(itertools.product(["float64", "float32"], inputs.KINDS)):
-        if done >= total:
+    cases = list(itertools.product(["float64", "float32"], inputs.KINDS))
+    for dtype, kind in itertools.cycle(cases):
+        if done >= total and (dtype, kind) == cases[0]:
             break
         if dtype == "float64" and kind in ("huge", "tiny"):
             continue  # The kernels leave these to the portable solver.

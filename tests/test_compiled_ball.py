@@ -1,5 +1,6 @@
 """The ball's kernels, on both instruction sets, beside the portable code and exact arithmetic."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -35,6 +36,14 @@ def assert_solved(points, ball, rtol, mask=None, radii=None):
 def assert_same(ball, other):
     for name in ("center", "radius", "lower_bound", "weights", "n_iter", "converged"):
         np.testing.assert_array_equal(getattr(ball, name), getattr(other, name), strict=True)
+
+
+def test_the_check_in_extended_precision_sees_small_faults():
+    points = inputs.make("gaussian", 30, 3)[None]
+    ball = enclosing_ball(points)
+    for name, factor in [("radius", 1 - 1e-14), ("radius", 1 + 1e-9), ("lower_bound", 1 + 1e-13)]:
+        broken = dataclasses.replace(ball, **{name: getattr(ball, name) * factor})
+        assert extended.faults(points, broken, 1e-10).all()
 
 
 @pytest.mark.parametrize("kind", inputs.KINDS)

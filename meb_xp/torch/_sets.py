@@ -28,10 +28,14 @@ from ._operators import result_dtype
 
 def empty_outputs(points: Tensor, n_labels: int | None, scalars: int) -> tuple[Tensor, ...]:
     """Tensors like an operator's outputs: a center, some numbers for each set, and the weights."""
-    shape, dtype = points.shape, result_dtype(points)
+    shapes, dtype = _output_shapes(points, n_labels, scalars), result_dtype(points)
+    return tuple(points.new_empty(shape, dtype=dtype) for shape in shapes)
+
+
+def _output_shapes(points: Tensor, n_labels: int | None, scalars: int) -> tuple[Any, ...]:
+    shape = points.shape
     batch = shape[:-2] if n_labels is None else (*shape[:-2], n_labels)
-    shapes = (*batch, shape[-1]), *[batch] * scalars, shape[:-1]
-    return tuple(points.new_empty(each, dtype=dtype) for each in shapes)
+    return (*batch, shape[-1]), *[batch] * scalars, shape[:-1]
 
 
 class Problem(NamedTuple):
@@ -52,7 +56,8 @@ def solve(
 ) -> tuple[Tensor, ...]:
     """The problem's fields, and the weights."""
     home = backend_of(sets.points)
-    outputs = empty_outputs(sets.points, sets.n_labels, len(problem.fields) - 1)
+    shapes = _output_shapes(sets.points, sets.n_labels, len(problem.fields) - 1)
+    dtype = result_dtype(sets.points)
     if sets.labels is not None and sets.points.ndim > 2:
         sets = _as_one_member(sets)
     # In NumPy, sets of one point would pass for an OpenCV contour.
@@ -69,9 +74,11 @@ def solve(
         placed = Operands(points, radii, mask, labels, sets.n_labels)
         weights = _marked_weights(result, placed, options["nan_policy"], problem.every_row)
         found = [*(getattr(result, name) for name in problem.fields), weights]
-    for output, values in zip(outputs, found, strict=True):
-        output.copy_(torch.as_tensor(values.reshape(output.shape)))
-    return outputs
+    pairs = zip(found, shapes, strict=True)
+    if backend is HOST:  # These arrays are new, so a tensor may take their memory.
+        return tuple(home.from_host(values.reshape(shape), dtype) for values, shape in pairs)
+    layout = torch.contiguous_format
+    return tuple(a.reshape(shape).to(dtype, copy=True, memory_format=layout) for a, shape in pairs)
 
 
 def _marked_weights(result: Any, sets: Operands, nan_policy: str, every_row: bool) -> Array:

@@ -146,3 +146,18 @@ def test_only_the_array_layer_names_a_library():
             if {name.partition(".")[0] for name in names} & {"torch", "cupy", "array_api_compat"}:
                 naming.add(path.relative_to(package).parts[0])
     assert naming == {"_array", "torch"}
+
+
+def test_each_layer_imports_only_those_before_it():
+    layers = ["_array", "_compiled", "_projection", "_solvers", "_points", "_problems"]
+    package = Path(meb_xp.__file__).parent
+    for rank, layer in enumerate(layers):
+        for path in (package / layer).rglob("*.py"):
+            source, depth = path.read_text(encoding="utf-8"), len(path.relative_to(package).parts)
+            assert layer == "_array" or "on_cpu" not in source, path
+            for node in ast.walk(ast.parse(source)):
+                if isinstance(node, ast.ImportFrom) and node.level == depth:
+                    names = [node.module] if node.module else [alias.name for alias in node.names]
+                    assert not {name.partition(".")[0] for name in names} & {*layers[rank + 1 :]}, (
+                        path
+                    )

@@ -56,6 +56,8 @@ class Backend:
         self.call_size = 2**11 if on_cpu else 2**18
         #: Whether a call is a launch, which costs as much for one set as for thousands.
         self.launches = not on_cpu
+        #: Whether code may branch on a value for free. On a GPU that is a synchronization.
+        self.branches_freely = on_cpu
 
     def guard(self) -> contextlib.AbstractContextManager[Any]:
         """The context for a solve: this device, full precision, no graph, no float warnings.

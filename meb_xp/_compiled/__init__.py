@@ -7,6 +7,6 @@ the dtype `[("bfloat16", "u2")]`.
 
 from .config import show_config
 from .labels import sort_labels
-from .loading import available, kernels
+from .loading import available, kernels, serves
 
-__all__ = ["available", "kernels", "show_config", "sort_labels"]
+__all__ = ["available", "kernels", "serves", "show_config", "sort_labels"]

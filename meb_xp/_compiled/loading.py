@@ -4,6 +4,8 @@ import functools
 import importlib
 from typing import Any
 
+from .._array import HOST, Backend
+
 #: Why a module could not be imported, by its name.
 failures: dict[str, ImportError] = {}
 
@@ -35,3 +37,8 @@ def kernels() -> Any:
 def available() -> bool:
     """Whether the kernels are built and switched on."""
     return _cpu is not None and _load(_cpu.setting()) is not None
+
+
+def serves(backend: Backend) -> bool:
+    """Whether the kernels are available, and take this backend's arrays as they are."""
+    return backend is HOST and available()

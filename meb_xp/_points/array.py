@@ -90,7 +90,7 @@ class ArrayPoints:
         return self.size if self.mask is None else int(self.backend.xp.count_nonzero(self.mask))
 
     def scan_size(self, support: int) -> int:
-        if not self.backend.on_cpu:
+        if self.backend.launches:
             return remote_scan_size(support)
         # More rows save rounds. A Gaussian's support is about an eighth of its dimension.
         size, dimension = self.size, self.dimension

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _compiled
-from .._array import HOST, Array, Backend, backend_of, is_array
+from .._array import Array, Backend, backend_of, is_array
 from .._checks import as_integer
 
 # Beyond this many sets, and as many as there are rows, labels are taken for identifiers.
@@ -52,7 +52,7 @@ def sort_labels(labels: Array, count: int) -> tuple[Array, np.ndarray]:
     The order stays on the labels' device. The starts (count + 1,) are on the host.
     """
     backend = backend_of(labels)
-    if backend is HOST and _compiled.available():
+    if _compiled.serves(backend):
         return _compiled.sort_labels(labels, count)
     xp = backend.xp
     order = xp.argsort(labels, stable=True)

@@ -35,7 +35,7 @@ def scaled_offsets(backend: Backend, rows: Array, origin: Array) -> tuple[Array,
     """Offsets in a unit (...) in which their squared norms are safe, those norms, and the unit."""
     xp = backend.xp
     offsets = backend.offsets(rows, origin)
-    if backend.on_cpu:  # Looking is free here, and usually saves three passes.
+    if backend.branches_freely:  # A look usually saves three passes.
         squares = squared_norms(backend, offsets)
         peak, limit = xp.max(squares, axis=-1), backend.eps(offsets.dtype) ** -2
         if bool(xp.all((peak < limit) & (peak > 1 / limit))):

@@ -16,12 +16,12 @@ def choose_search(backend: Backend, method: str, length: int) -> str:
     check_choice(method, "method", METHODS)
     if method != "auto":
         return method
-    return "median" if backend.on_cpu and length >= SHORT_ROW else "sort"
+    return "median" if backend.branches_freely and length >= SHORT_ROW else "sort"
 
 
 def may_look(backend: Backend, search: str) -> bool:
     """Whether to branch on the data. "sort" promises not to synchronize a device."""
-    return backend.on_cpu or search == "median"
+    return backend.branches_freely or search == "median"
 
 
 def as_values(value: Any, axis: Any) -> tuple[Array, int]:

@@ -12,7 +12,7 @@ import math
 from typing import Any, NamedTuple
 
 from ... import _compiled
-from ..._array import HOST, Array, Backend
+from ..._array import Array, Backend
 from ..._compiled.ellipsoid import follow_paths
 
 # It takes 10 to 20 steps.
@@ -69,7 +69,7 @@ def optimal_weights(
     margin = _between(backend, excess, target**0.5, 1.0)
     weights = (1 - margin / 2) * weights + margin / 2 * design.order / size
     slacks = backend.positive_part(1 - _leverages(backend, design, weights)) + margin / 2
-    if backend is HOST and size <= _MOST_COMPILED and _compiled.available():
+    if size <= _MOST_COMPILED and _compiled.serves(backend):
         inner = weights, slacks
         weights, slacks = follow_paths(design.points, design.order, *inner, target, _MOST_STEPS)
     else:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ... import _compiled
-from ..._array import HOST, Array, Backend
+from ..._array import Array, Backend
 from ..._compiled.ellipsoid import spread_points
 from .frame import Frame, fetch, in_flat, project, whiten
 from .interior_point import Design, inverse_moments, largest_support, optimal_weights
@@ -144,7 +144,7 @@ class Search:
 
 def _spread(backend: Backend, points: Array, images: Array, excess: Array, count: int) -> Array:
     """Choose points one by one. A point's image, times another point, is their overlap."""
-    if backend is HOST and _compiled.available():
+    if _compiled.serves(backend):
         return spread_points(points, images, excess, count)
     xp, places, chosen = backend.xp, backend.arange(points.shape[1]), []
     for _ in range(count):

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ... import _compiled
-from ..._array import HOST, Array
+from ..._array import Array
 from ..._compiled.pullback import Gradients, Solved
 from ..._points.ragged import Ragged, at
 from ..._points.stack import Stack
@@ -31,7 +31,7 @@ class Derivative(NamedTuple):
         self, stack: Stack, weights: Array, per_set: Sequence[Array | None]
     ) -> tuple[Array, Array | None]:
         """The gradients in the points and in the radii, given `weights` (B, n)."""
-        if self.kernel is not None and stack.backend is HOST and _compiled.available():
+        if self.kernel is not None and _compiled.serves(stack.backend):
             counted = weights > 0 if not self.every_row else stack.mask
             counted = np.ones(weights.shape, bool) if counted is None else counted
             offsets = np.append(0, np.count_nonzero(counted, axis=1).cumsum())
@@ -47,7 +47,7 @@ class Derivative(NamedTuple):
     ) -> tuple[Array, Array | None]:
         """The same for rows with `weights` (N,). `per_set` has entries for empty sets too."""
         backend, xp, (size, dimension) = held.backend, held.backend.xp, held.points.shape
-        if held.count and self.kernel is not None and backend is HOST and _compiled.available():
+        if held.count and self.kernel is not None and _compiled.serves(backend):
             order = np.arange(size) if held.order is None else held.order
             solved = Solved(held.points, weights, order, held.offsets)
             found = self.kernel(solved, *(a if a is None else a[held.numbers] for a in per_set))

@@ -1,6 +1,8 @@
 """The estimators beside libsvm, through scikit-learn. Both run at their default tolerances."""
 
 import functools
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +19,7 @@ from .harness import (
     host,
     peak_bytes,
     require,
+    seconds,
     speedup,
     summary,
 )
@@ -25,6 +28,22 @@ from .harness import (
 _SHORT_FIT = 0.5
 # `OneClassSVM` stops once its scores are right to this. Nearer to zero, it has decided nothing.
 _LIBSVM_TOLERANCE = 1e-3
+# A process of its own, so that its peak is that of this fit.
+_LARGE_FIT = """
+import resource, sys, time
+import numpy as np
+from meb_xp.sklearn import SVDD
+
+points = np.random.default_rng(0).normal(size=(int(sys.argv[1]), 16))
+start = time.perf_counter()
+model = SVDD(nu=0.05).fit(points)
+taken = time.perf_counter() - start
+if sys.platform == "linux":  # There `ru_maxrss` starts from the parent's.
+    peak = 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+else:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(taken, peak, np.mean(model.predict(points[:20000]) < 0))
+"""
 
 
 def _fit(model: Any, *arguments: np.ndarray) -> float:
@@ -62,6 +81,22 @@ def _detect(name: str, points: np.ndarray, new: np.ndarray, nu: float, narrow: b
     return row
 
 
+def _gaussians(setting: Setting) -> Iterator[Row]:
+    points, new = data.gaussian(setting.size(20_000), 16), data.gaussian(5000, 16, seed=1)
+    row = _detect("Gaussian", points, new, 0.05, False)
+    row.must = 2
+    yield row
+
+    size = setting.size(200_000)
+    output = subprocess.run(
+        [sys.executable, "-c", _LARGE_FIT, str(size)], capture_output=True, text=True, check=True
+    )
+    taken, peak, outside = map(float, output.stdout.split())
+    require(abs(outside - 0.05) < 0.02, f"{outside:.1%} of the points are outside")
+    work = f"`SVDD(nu=0.05)`, Gaussian {size:,} × 16"
+    yield Row(work, peak / 1e9, "GB at the process's peak", f"in {seconds(taken)}", must=2)
+
+
 def kernels(setting: Setting) -> Iterator[Row]:
     """Kernel balls"""
     import meb_xp
@@ -75,6 +110,7 @@ def kernels(setting: Setting) -> Iterator[Row]:
         races += rows
     yield summary(f"Outlier detection on {len(samples)} real tables", races, headline=True)
     yield from (_detect(name, *sample, 0.05, True) for name, sample in samples.items())
+    yield from _gaussians(setting)
 
     points = samples["Proteins"][0]
     expected = meb_xp.kernel_ball(points, nu=0.05).objective

@@ -65,26 +65,47 @@ nb::object gaussian_sums(nb::handle left_array, nb::handle right_array, nb::hand
     return run(left, right, factors, gamma, symmetric);
 }
 
-bool smo(nb::handle gram_array, nb::handle caps_array, nb::handle weights_array,
-         nb::handle scores_array, double goal, double least_curvature, Index most_steps) {
-    const Buffer gram(gram_array);
+template <class Gram>
+bool run_smo(Gram& gram, Index size, nb::handle caps_array, nb::handle weights_array,
+             nb::handle scores_array, double goal, double least_curvature, Index most_steps) {
     const Buffer caps(caps_array);
     const Buffer weights(weights_array);
     const Buffer scores(scores_array);
-    const Index size = weights.size();
-    require(gram.size() == size * size && caps.size() == size && scores.size() == size,
+    require(weights.size() == size && caps.size() == size && scores.size() == size,
             "the arrays differ in length");
-    Smo solver(gram.data<const double>(), caps.data<const double>(), weights.data<double>(),
-               scores.data<double>(), size);
+    Smo solver(gram, caps.data<const double>(), weights.data<double>(), scores.data<double>(),
+               size);
     bool reached = false;
     without_gil([&] { reached = solver.run(goal, least_curvature, most_steps); });
     return reached;
+}
+
+bool smo(nb::handle gram_array, nb::handle caps, nb::handle weights, nb::handle scores, double goal,
+         double least_curvature, Index most_steps) {
+    const Buffer buffer(gram_array);
+    const auto matrix = matrix_of<const double>(buffer);
+    require(matrix.rows == matrix.columns, "the matrix must be square");
+    const StoredGram gram{matrix.data, matrix.rows};
+    return run_smo(gram, matrix.rows, caps, weights, scores, goal, least_curvature, most_steps);
+}
+
+bool gaussian_smo(nb::handle left_array, nb::handle right_array, double gamma, nb::handle caps,
+                  nb::handle weights, nb::handle scores, double goal, double least_curvature,
+                  Index most_steps) {
+    const Buffer left_buffer(left_array);
+    const Buffer right_buffer(right_array);
+    const auto left = matrix_of<const double>(left_buffer);
+    const auto right = matrix_of<const double>(right_buffer);
+    require(left.rows == right.rows && left.columns == right.columns, "the sides differ in shape");
+    gaussian::LazyGram gram(left, right, gamma);
+    return run_smo(gram, left.rows, caps, weights, scores, goal, least_curvature, most_steps);
 }
 
 const Binding binding([](nb::module_& module) {
     module.def("gaussian_values", gaussian_values);
     module.def("gaussian_sums", gaussian_sums);
     module.def("smo", smo);
+    module.def("gaussian_smo", gaussian_smo);
 });
 
 }  // namespace

@@ -175,6 +175,32 @@ void values(Matrix<const T> left, Matrix<const T> right, T gamma, Matrix<T> out)
     });
 }
 
+// The matrix of a set with itself. A row is computed when it is first read, and then kept.
+class LazyGram {
+  public:
+    LazyGram(Matrix<const double> left, Matrix<const double> right, double gamma)
+        : left_(left), panels_(pack(right)), gamma_(gamma), rows_(left.rows) {}
+
+    [[nodiscard]] const double* row(Index i) {
+        std::vector<double>& values = rows_[i];
+        if (values.empty()) {
+            values.resize(padded(left_.rows, kPanel<double>));
+            for (Index at = 0; at < left_.rows; at += kPanel<double>) {
+                fill_tile(&panels_[at * left_.columns], left_.slice(i, 1), gamma_, &values[at]);
+            }
+        }
+        return values.data();
+    }
+
+    [[nodiscard]] static double diagonal(Index /*i*/) { return 1; }
+
+  private:
+    Matrix<const double> left_;
+    std::vector<double> panels_;
+    double gamma_;
+    std::vector<std::vector<double>> rows_;
+};
+
 // Rows, their coefficients in each of some functions, and those functions' values at the rows.
 template <class T>
 struct Side {

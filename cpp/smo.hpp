@@ -11,10 +11,20 @@
 
 namespace meb {
 
+// A square matrix that is held whole.
+struct StoredGram {
+    const double* data;
+    Index size;
+
+    [[nodiscard]] const double* row(Index i) const { return data + i * size; }
+    [[nodiscard]] double diagonal(Index i) const { return row(i)[i]; }
+};
+
 // Maximise linear . u - u' K u with 0 <= u <= caps and a fixed sum, given scores = linear - 2 K u.
+template <class Gram>
 class Smo {
   public:
-    Smo(const double* gram, const double* caps, double* weights, double* scores, Index size)
+    Smo(Gram& gram, const double* caps, double* weights, double* scores, Index size)
         : gram_(gram),
           caps_(caps),
           weights_(weights),
@@ -25,22 +35,22 @@ class Smo {
           full_(size),
           empty_(size) {
         for (Index k = 0; k < size; ++k) {
-            diagonal_[k] = gram[k * size + k];
+            diagonal_[k] = gram.diagonal(k);
             mark(k);
         }
     }
 
     // Step until the violation is at most `goal`, and say whether that happened.
     bool run(double goal, double least_curvature, Index most_steps) {
-        Index rising = shift_scores(gram_, gram_, 0);
+        Index rising = shift_scores(diagonal_.data(), diagonal_.data(), 0);
         for (Index step = 0; step < most_steps; ++step) {
             if (step % 256 == 255) check_interrupt();
             if (rising < 0) return true;
             const Index falling = choose_partner(rising, goal, least_curvature);
             if (falling < 0) return true;
             const double room = caps_[rising] - weights_[rising];
-            const double best = (scores_[rising] - scores_[falling]) /
-                                (2 * curvature(rising, falling, least_curvature));
+            const double bend = curvature(rising, falling, row(rising)[falling], least_curvature);
+            const double best = (scores_[rising] - scores_[falling]) / (2 * bend);
             const double length = std::min({best, room, weights_[falling]});
             weights_[rising] = length == room ? caps_[rising] : weights_[rising] + length;
             weights_[falling] -= length;
@@ -55,10 +65,10 @@ class Smo {
     static constexpr double kInfinity = std::numeric_limits<double>::infinity();
     static constexpr Index kStep = kLanes<double>;
 
-    [[nodiscard]] const double* row(Index i) const { return gram_ + i * size_; }
+    [[nodiscard]] const double* row(Index i) const { return gram_.row(i); }
 
-    [[nodiscard]] double curvature(Index i, Index j, double least) const {
-        return std::max(diagonal_[i] + diagonal_[j] - 2 * row(i)[j], least);
+    [[nodiscard]] double curvature(Index i, Index j, double product, double least) const {
+        return std::max(diagonal_[i] + diagonal_[j] - 2 * product, least);
     }
 
     // Infinite penalties keep the points at a bound out of a choice, with no branch.
@@ -100,7 +110,7 @@ class Smo {
         double widest = 0;
         const auto consider = [&](Index k) {
             const double slope = std::max(top - scores_[k] - empty_[k], 0.0);
-            const double bend = curvature(i, k, least);
+            const double bend = curvature(i, k, products[k], least);
             widest = std::max(widest, slope);
             if (slope * slope > best * bend) {
                 best = slope * slope / bend;
@@ -125,7 +135,7 @@ class Smo {
         return widest > goal ? chosen : -1;
     }
 
-    const double* gram_;
+    Gram& gram_;
     const double* caps_;
     double* weights_;
     double* scores_;

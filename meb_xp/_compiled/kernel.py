@@ -8,6 +8,9 @@ import numpy as np
 
 from .loading import kernels
 
+#: `left`, `right` and `gamma`.
+Sides = tuple[np.ndarray, np.ndarray, float]
+
 
 def _packed(like: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
     return [np.require(array, like.dtype, ["C", "A"]) for array in (like, *arrays)]
@@ -36,3 +39,19 @@ def smo(
 ) -> bool:
     """Move `weights` and `scores` in place, and say whether the violation fell to `goal`."""
     return kernels().smo(gram, caps, weights, scores, goal, least_curvature, most_steps)
+
+
+def gaussian_smo(
+    sides: Sides,
+    caps: np.ndarray,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    goal: float,
+    least_curvature: float,
+    most_steps: int,
+) -> bool:
+    """`smo` on `gaussian_values(*sides)`, of which it computes only the rows that it reads."""
+    left, right, gamma = sides
+    return kernels().gaussian_smo(
+        *_packed(left, right), gamma, caps, weights, scores, goal, least_curvature, most_steps
+    )

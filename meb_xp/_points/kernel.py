@@ -11,6 +11,7 @@ import numpy as np
 
 from .._array import Array, Backend, backend_of, evenly, parts
 from .._checks import first_true
+from .._compiled.kernel import Sides
 from .kernel_checks import CHECKED_ORDER, asymmetric, check_gram, indefinite, rounding_allowance
 from .kernel_function import COLUMNS, Kernel
 from .kernel_rows import home_of, take_rows
@@ -61,6 +62,10 @@ class Features(abc.ABC):
             check_gram(gram, self.rows[indices], self._eps)
         return gram
 
+    def fused_sides(self) -> Sides | None:
+        """All points as the compiled kernels take them, if those can compute the products."""
+        return None
+
     def _download(self, array: Array) -> np.ndarray:
         return self.backend.to_host(array).astype(np.float64, copy=False)
 
@@ -104,6 +109,11 @@ class KernelFeatures(Features):
         lifted = self._coarse if coarse else self._lifted
         rows = take_rows(lifted, left)
         return rows, rows if left is right else take_rows(lifted, right)
+
+    def fused_sides(self) -> Sides | None:
+        backend, kernel, lifted = self.backend, self._kernel, self._lifted
+        is_fused = kernel.is_fused(backend, lifted)
+        return kernel.fused_sides(backend, lifted, lifted) if is_fused else None
 
     def _narrowed(self) -> Array:
         """The lifted rows in float32, where that makes values faster and leaves them near."""

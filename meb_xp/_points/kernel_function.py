@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _compiled
 from .._array import Array, Backend, as_array, evenly, is_sparse, parts
-from .._compiled.kernel import gaussian_sums, gaussian_values
+from .._compiled.kernel import Sides, gaussian_sums, gaussian_values
 from .._rounding import folded_sum
 
 #: Columns in one block of kernel values, which then is about square.
@@ -155,12 +155,11 @@ class Kernel(NamedTuple):
     def matrix(self, backend: Backend, left: Array, right: Array) -> Array:
         """The whole kernel matrix of two sets of lifted rows."""
         if self.is_fused(backend, left):
-            return backend.from_host(gaussian_values(*self._fused(backend, left, right)))
+            return backend.from_host(gaussian_values(*self.fused_sides(backend, left, right)))
         return backend.xp.concat(list(self.blocks(backend, left, right)))
 
-    def _fused(
-        self, backend: Backend, left: Array, right: Array
-    ) -> tuple[np.ndarray, np.ndarray, float]:
+    def fused_sides(self, backend: Backend, left: Array, right: Array) -> Sides:
+        """Two sets of lifted rows, as the compiled kernels take them."""
         rows = backend.to_host(left), backend.to_host(self._as_right(backend, right))
         return *rows, self.gamma if self.subtracts else 0.0
 
@@ -171,7 +170,7 @@ class Kernel(NamedTuple):
             mirrored = left is right and coefficients.shape[1] <= _MOST_MIRRORED
             factors = backend.to_host(coefficients)
             return backend.from_host(
-                gaussian_sums(*self._fused(backend, left, right), factors, mirrored)
+                gaussian_sums(*self.fused_sides(backend, left, right), factors, mirrored)
             )
         total = 0.0
         for part in parts(right.shape[0], COLUMNS):

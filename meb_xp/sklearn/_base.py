@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .. import _errors
 from .._array import Array, as_array, backend_of, is_array
 from .._checks import as_integer
-from .._points.kernel_rows import home_of
+from .._points.kernel_rows import as_rows, home_of
 from .._points.kernel_settings import KernelSettings
 from .._problems.kernel.expansion import Expansion
 from .._solvers.stopping import Options
@@ -116,6 +116,15 @@ class KernelEstimator(BaseEstimator):
         is_placed = get_config()["array_api_dispatch"] and is_array(X)
         with backend_of(X).guard() if is_placed else contextlib.nullcontext():
             return validate_data(self, X, y, reset=reset, accept_sparse=sparse)
+
+    def _training_rows(self, X: Any) -> Array:
+        """`X`, validated. scikit-learn's search for data frames would be a third of a small fit."""
+        is_plain = type(X) is np.ndarray and X.ndim == 2 and X.dtype in (np.float64, np.float32)
+        if not (is_plain and X.size and np.isfinite(X).all()):
+            return as_rows(self._validate(X))
+        self.n_features_in_ = X.shape[1]
+        vars(self).pop("feature_names_in_", None)
+        return X
 
     def _keep(
         self, kernel: dict[str, Any], support: Array, rows: Array, coefficients: Array

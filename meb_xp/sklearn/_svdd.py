@@ -6,7 +6,6 @@ from sklearn.base import OutlierMixin
 
 from .._array import Array, backend_of
 from .._errors import warn
-from .._points.kernel_rows import as_rows
 from .._problems.kernel.dual import MEMORY_LIMIT, Memory
 from .._problems.kernel.solve import solve_ball
 from ._base import ConvergenceWarning, KernelEstimator, Reporter, as_counts
@@ -84,7 +83,7 @@ class SVDD(OutlierMixin, KernelEstimator):
         """
         reporter = Reporter(type(self).__name__, self.verbose)
         options, memory = self._options(reporter), Memory.checked(self.memory_limit)
-        points = as_rows(self._validate(X))
+        points = self._training_rows(X)
         counts = as_counts(sample_weight, points.shape[0])
         reporter.say(f"fitting {points.shape[0]:,} rows")
         ball, complaint = solve_ball(points, counts, self._settings(), self.nu, options, memory)

@@ -37,11 +37,18 @@ class Certifier:
         self._repeats = len(groups.members) - len(groups.starts) if nu else 0
         backend = features.backend
         self._eps, self._dtype = backend.eps(backend.wide), backend.host_dtype(dtype)
+        self._last: tuple[Solution, Certificate] | None = None
 
     def __call__(self, solution: Solution) -> Bracket:
         return self.certify(solution).bracket
 
     def certify(self, solution: Solution) -> Certificate:
+        # The result asks again for the solver's last certificate.
+        if self._last is None or self._last[0] is not solution:
+            self._last = solution, self._certify(solution)
+        return self._last[1]
+
+    def _certify(self, solution: Solution) -> Certificate:
         weights, products = solution
         features = self._features
         center_square = float(weights @ products)

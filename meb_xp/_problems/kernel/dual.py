@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._array import evenly
 from ..._checks import as_number
+from ..._compiled.kernel import Sides
 from ..._solvers.stopping import Bracket
 from ..._solvers.subproblem import EPS, Solution
 
@@ -56,6 +57,9 @@ class Space(Protocol):
 
     def products(self, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Ku, for weights on some points."""
+
+    def fused_sides(self) -> Sides | None:
+        """The rows from which the compiled kernels can compute K, if they can."""
 
 
 class Dual(NamedTuple):

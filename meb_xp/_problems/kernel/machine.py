@@ -63,6 +63,9 @@ class _Labelled:
         products[indices] += self._ridge[indices] * weights
         return products
 
+    def fused_sides(self) -> None:
+        """The compiled kernels know no labels."""
+
     def certify(self, solution: Solution) -> Bracket:
         backend = self._features.backend
         square = float(solution.weights @ solution.center)

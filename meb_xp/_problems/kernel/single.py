@@ -36,6 +36,7 @@ class Search:
         self._noise = 16 * EPS * dual.space.largest
         # A fixed seed keeps the answer the same on every run.
         self._random, self._rounds = np.random.default_rng(0), 0
+        self._is_new = True
 
     def examine(self) -> Bracket:
         return self._dual.certify(self.solution)
@@ -48,6 +49,11 @@ class Search:
             monitor.tolerance(np.maximum(monitor.lower, _LEAST_BOUND * monitor.upper))[0]
         )
         goal = max(_FINAL_SHARE * tolerance, self._noise)
+        if self._is_new and len(weights) <= self._capacity:
+            self._is_new = False
+            if (moved := smo.improve_all(dual, self.solution, goal)) is not None:
+                self._move_to(moved)
+                return
         if len(weights) <= min(_SMALL_SET, self._capacity) and _compiled.available():
             self._improve_block(np.arange(len(weights)), goal)
             return
@@ -58,10 +64,13 @@ class Search:
             self._improve_block(np.sort(block), goal)
 
     def _improve_block(self, block: np.ndarray, goal: float) -> None:
-        dual, (weights, products) = self._dual, self.solution
-        moved = weights.copy()
-        moved[block] = smo.improve(dual, block, self.solution, goal, self._capacity)
-        self.solution = Solution(moved, products + dual.products(moved - weights))
+        moved = self.solution.weights.copy()
+        moved[block] = smo.improve(self._dual, block, self.solution, goal, self._capacity)
+        self._move_to(moved)
+
+    def _move_to(self, moved: np.ndarray) -> None:
+        weights, products = self.solution
+        self.solution = Solution(moved, products + self._dual.products(moved - weights))
 
     def _choose(self, weights: np.ndarray, scores: np.ndarray) -> np.ndarray:
         is_full = weights >= self._dual.caps

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ... import _compiled
+from ..._compiled.kernel import gaussian_smo
 from ..._compiled.kernel import smo as compiled_steps
 from ..._points.rows import unit_of
 from ..._solvers import dense
@@ -20,6 +21,11 @@ from .dual import Dual
 _COMPILED_STEPS, _PORTABLE_STEPS = 60, 4
 # An exact solve costs the cube of its points. Past this many, more rounds of steps cost less.
 _LARGEST_EXACT = 1000
+# Steps on all points pay while their rows stay in the second cache, and while the rows of the
+# matrix that the support needs have so few entries that rounds would cost more in calls.
+_CACHED_ENTRIES, _FEW_VALUES = 2**17, 2**19
+# Those steps stop after visiting this many points in all. A working set is then the faster way on.
+_MOST_VISITS = 2**21
 
 
 def improve(
@@ -57,6 +63,22 @@ def improve(
         # On a point with a huge ridge, a rounding's worth of weight is the right amount.
         prune = np.diagonal(gram).max() * unit <= dual.space.largest
         weights[part] = dense.solve(problem, Solution(weights[part], products), prune=prune).weights
+    return weights
+
+
+def improve_all(dual: Dual, start: Solution, goal: float) -> np.ndarray | None:
+    """Better weights on all points of a small RBF problem, or None for any other problem.
+
+    Few of the points ever move, and only their rows of the matrix are computed.
+    """
+    size = len(start.weights)
+    if size * np.count_nonzero(start.weights) > _FEW_VALUES:
+        return None
+    sides = dual.space.fused_sides()
+    if sides is None or sides[0].size > _CACHED_ENTRIES:
+        return None
+    weights, scores = start.weights.copy(), dual.linear - 2 * start.center
+    gaussian_smo(sides, dual.caps, weights, scores, goal, EPS, _MOST_VISITS // size)
     return weights
 
 

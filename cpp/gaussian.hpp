@@ -232,15 +232,68 @@ inline void add_mirrored(const T* tile, Index count, const T* panel, Index funct
     }
 }
 
+// Coefficients as [group][row][function], in groups of a panel's width, filled up with zeros.
+template <class T>
+std::vector<T> pack_functions(Matrix<const T> coefficients) {
+    std::vector<T> groups(padded(coefficients.columns, kPanel<T>) * kBlock);
+    for (Index i = 0; i < coefficients.rows; ++i) {
+        for (Index f = 0; f < coefficients.columns; ++f) {
+            const Index lane = f % kPanel<T>;
+            groups[(f - lane) * kBlock + i * kPanel<T> + lane] = coefficients.row(i)[f];
+        }
+    }
+    return groups;
+}
+
+// What the tiles of some right rows add to those rows' own sums. Few functions keep their sums
+// apart by lane, as [function][row][lane]. Many fill the lanes, as [group][row][function].
+template <class T>
+class Mirror {
+  public:
+    explicit Mirror(Matrix<const T> coefficients)
+        : functions_(coefficients.columns),
+          is_wide_(2 * functions_ > kPanel<T>),
+          factors_(is_wide_ ? pack_functions(coefficients) : pack(coefficients)),
+          sums_(kTile * (is_wide_ ? padded(functions_, kPanel<T>) : functions_ * kLanes<T>)) {}
+
+    // The tile has `count` rows, and is that of the left rows from `start` on.
+    void add(const T* tile, Index count, Index start) {
+        if (!is_wide_) {
+            add_mirrored(tile, count, &factors_[start * functions_], functions_, sums_.data());
+            return;
+        }
+        for (Index f = 0; f < functions_; f += kPanel<T>) {
+            const T* factors = &factors_[f * kBlock + start * kPanel<T>];
+            sweep<Step::kAddProducts>(factors, kPanel<T>, tile, kPanel<T>, count, &sums_[f * kTile]);
+        }
+    }
+
+    void flush(Matrix<double> sums) {
+        for (Index r = 0; r < sums.rows; ++r) {
+            for (Index f = 0; f < functions_; ++f) {
+                const Index lane = f % kPanel<T>;
+                sums.row(r)[f] += is_wide_ ? sums_[(f - lane) * kTile + r * kPanel<T> + lane]
+                                           : sum_lanes(load(&sums_[(f * kTile + r) * kLanes<T>]));
+            }
+        }
+        std::fill(sums_.begin(), sums_.end(), T{0});
+    }
+
+  private:
+    Index functions_;
+    bool is_wide_;
+    std::vector<T> factors_;
+    std::vector<T> sums_;
+};
+
 // Add the right block's terms to the left block's sums, and if `mirrored` the reverse too.
 template <class T>
 void add_block(const Side<T>& left, const std::vector<T>& panels, const Side<T>& right, T gamma,
                bool mirrored) {
     const Index functions = left.sums.columns;
-    const auto mirror = mirrored ? pack(left.coefficients) : std::vector<T>();
+    Mirror<T> mirror(mirrored ? left.coefficients : Matrix<const T>{});
     std::vector<T> sums(padded(left.rows.rows, kPanel<T>) * functions);
     std::vector<T> factors(functions * kTile);
-    std::vector<T> lanes;
     alignas(64) T tile[kTile * kPanel<T>];
     for (Index first = 0; first < right.rows.rows; first += kTile) {
         const auto rows = right.rows.slice(first, kTile);
@@ -248,19 +301,13 @@ void add_block(const Side<T>& left, const std::vector<T>& panels, const Side<T>&
             const T* row = right.coefficients.row(first + r);
             for (Index f = 0; f < functions; ++f) factors[f * kTile + r] = row[f];
         }
-        if (mirrored) lanes.assign(functions * kTile * kLanes<T>, 0);
         for (Index start = 0; start < left.rows.rows; start += kPanel<T>) {
             const Index at = start * functions;
             fill_tile(panels.data() + start * rows.columns, rows, gamma, tile);
             sweep<Step::kAddProducts>(tile, rows.rows, factors.data(), kTile, functions, &sums[at]);
-            if (mirrored) add_mirrored(tile, rows.rows, &mirror[at], functions, lanes.data());
+            if (mirrored) mirror.add(tile, rows.rows, start);
         }
-        for (Index r = 0; mirrored && r < rows.rows; ++r) {
-            for (Index f = 0; f < functions; ++f) {
-                const T* parts = &lanes[(f * kTile + r) * kLanes<T>];
-                right.sums.row(first + r)[f] += sum_lanes(load(parts));
-            }
-        }
+        if (mirrored) mirror.flush(right.sums.slice(first, kTile));
     }
     for (Index i = 0; i < left.rows.rows; ++i) {
         const T* lane = &sums[(i - i % kPanel<T>)*functions + i % kPanel<T>];

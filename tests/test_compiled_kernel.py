@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from meb_xp import _compiled
-from meb_xp._compiled.kernel import gaussian_sums, gaussian_values
+from meb_xp._compiled.kernel import gaussian_smo, gaussian_sums, gaussian_values
 from meb_xp._compiled.kernel import smo as compiled_steps
 from meb_xp._problems.kernel import smo
 
@@ -22,7 +22,7 @@ def test_values_and_sums(dtype, size, others, width):
     left, right = (random.normal(size=(count, width)).astype(dtype) for count in (size, others))
     gram = gram_of(left, right, 0.5)
     np.testing.assert_allclose(gaussian_values(left, right, 0.5), gram, rtol=0, atol=4 * eps)
-    for functions in (1, 4):
+    for functions in (1, 4, 17, 35):
         factors = random.normal(size=(others, functions)) / others
         sums = gaussian_sums(left, right, 0.5, factors, False)
         np.testing.assert_allclose(sums, gram @ factors, rtol=0, atol=4 * eps)
@@ -57,6 +57,17 @@ def test_steps_reach_the_optimum(steps, size, cap):
     assert weights.sum() == pytest.approx(1, abs=1e-13)
     assert 0 <= weights.min() <= weights.max() <= cap
     assert smo.violation(weights, scores, caps) <= 1e-10
+
+
+@pytest.mark.parametrize("size", [2, 16, 61])
+def test_steps_on_rows_made_on_demand(size):
+    points = np.random.default_rng(0).normal(size=(size, 3))
+    gram, caps = gram_of(points, points, 0.5), np.full(size, 3 / size)
+    weights = np.full(size, 1 / size)
+    scores = 1 - 2 * gram @ weights
+    assert gaussian_smo((points, points, 0.5), caps, weights, scores, 1e-10, 1e-16, 10_000)
+    assert weights.sum() == pytest.approx(1, abs=1e-13)
+    assert smo.violation(weights, 1 - 2 * gram @ weights, caps) <= 1e-10 + 1e-13
 
 
 def test_arrays_that_do_not_fit_are_refused():

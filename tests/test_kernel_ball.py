@@ -282,6 +282,7 @@ def test_column_names_are_checked():
 
 def test_a_solver_that_cannot_gain_stops(monkeypatch):
     monkeypatch.setattr(smo, "improve", lambda dual, block, start, *_: start.weights[block])
+    monkeypatch.setattr(smo, "improve_all", lambda dual, start, goal: start.weights)
     with pytest.warns(ConvergenceWarning, match="stalled"):
         ball = kernel_ball(POINTS)
     assert ball.n_iter < 30

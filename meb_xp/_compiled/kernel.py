@@ -13,7 +13,8 @@ Sides = tuple[np.ndarray, np.ndarray, float]
 
 
 def _packed(like: np.ndarray, *arrays: np.ndarray) -> list[np.ndarray]:
-    return [np.require(array, like.dtype, ["C", "A"]) for array in (like, *arrays)]
+    packed = (np.ascontiguousarray(array, like.dtype) for array in (like, *arrays))
+    return [array if array.flags.aligned else array.copy() for array in packed]
 
 
 def gaussian_values(left: np.ndarray, right: np.ndarray, gamma: float) -> np.ndarray:

@@ -145,24 +145,28 @@ class KernelFeatures(Features):
 
     def products(self, indices: np.ndarray, weights: np.ndarray) -> np.ndarray:
         backend = self.backend
+        if not self._capacity and len(indices):
+            return self._download(self._computed(indices, weights))
         pending = np.bincount(indices, weights, len(self.rows))
         # A block of which little is still wanted makes room.
         self._cache = [
             (i, block) for i, block in self._cache if 8 * np.count_nonzero(pending[i]) >= len(i)
         ]
-        if self._capacity:
-            self._admit(indices[self._asked[indices]])
-            self._asked[indices] = True
+        self._admit(indices[self._asked[indices]])
+        self._asked[indices] = True
         total = backend.full((len(pending),), 0.0, backend.wide)
         for columns, block in self._cache:
             total = total + backend.matvec(block, backend.from_host(pending[columns], backend.wide))
             pending[columns] = 0.0
         others = np.flatnonzero(pending)
         if len(others):
-            coefficients = backend.from_host(pending[others, None], backend.wide)
-            right = take_rows(self._lifted, others)
-            total = total + self._kernel.apply(backend, self._lifted, right, coefficients)[:, 0]
+            total = total + self._computed(others, pending[others])
         return self._download(total)
+
+    def _computed(self, indices: np.ndarray, weights: np.ndarray) -> Array:
+        coefficients = self.backend.from_host(weights[:, None], self.backend.wide)
+        right = take_rows(self._lifted, indices)
+        return self._kernel.apply(self.backend, self._lifted, right, coefficients)[:, 0]
 
     def _admit(self, indices: np.ndarray) -> None:
         held = np.concatenate([indices[:0], *(columns for columns, _ in self._cache)])

@@ -19,8 +19,6 @@ _SCATTER = 2
 _LONGEST_FUSED_ROW = 256
 # The compiled kernel squares before it scales. Within this factor of 1, gamma leaves that safe.
 _FUSED_GAMMA_RANGE = 1e200
-# With more functions than this, using each value twice costs as much as computing it twice.
-_MOST_MIRRORED = 12
 
 
 class Kernel(NamedTuple):
@@ -167,10 +165,9 @@ class Kernel(NamedTuple):
         """That matrix times `coefficients` (s, m), without holding it."""
         xp = backend.xp
         if self.is_fused(backend, left):
-            mirrored = left is right and coefficients.shape[1] <= _MOST_MIRRORED
             factors = backend.to_host(coefficients)
             return backend.from_host(
-                gaussian_sums(*self.fused_sides(backend, left, right), factors, mirrored)
+                gaussian_sums(*self.fused_sides(backend, left, right), factors, left is right)
             )
         total = 0.0
         for part in parts(right.shape[0], COLUMNS):

@@ -1,5 +1,6 @@
 """The training rows of a kernel machine, dense or sparse, and the merging of equal ones."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,13 +100,18 @@ def group_rows(
         if labels is not None:
             is_new[1:] |= labels[members[1:]] != labels[members[:-1]]
         # Unequal rows with one key may come between equal ones. Those then just stay apart.
-        tied = np.flatnonzero(~is_new)
-        is_new[tied] = _differ(points, members[tied], members[tied - 1])
+        if len(tied := np.flatnonzero(~is_new)):
+            is_new[tied] = _differ(points, members[tied], members[tied - 1])
     return Groups(members, counts[members], np.flatnonzero(is_new))
 
 
+@functools.lru_cache(maxsize=1)
+def _direction(width: int) -> np.ndarray:
+    return np.random.default_rng(0).uniform(1, 2, width)
+
+
 def _projection(points: Array) -> np.ndarray:
-    direction = np.random.default_rng(0).uniform(1, 2, points.shape[1])
+    direction = _direction(points.shape[1])
     if is_sparse(points):
         return points @ direction
     backend = backend_of(points)

@@ -13,8 +13,9 @@ from ..._solvers.stopping import Bracket
 from ..._solvers.subproblem import EPS, Solution
 
 MEMORY_LIMIT = 2**30
-# Enough points that their mean ranks the others about as the mean of all would.
-_SAMPLE = 128
+# Enough points that their mean ranks the others about as the mean of all would. A small set
+# takes one in so many, since a better start would cost it more than it saves.
+_SAMPLE, _SAMPLE_STRIDE = 128, 16
 
 
 class Memory(NamedTuple):
@@ -87,7 +88,8 @@ class Dual(NamedTuple):
         """All the weight on the fewest points: those farthest from a sample's mean."""
         size = len(self.linear)
         sample = np.zeros(size)
-        sample[evenly(size, _SAMPLE if self.is_capped else 1)] = 1.0
+        count = min(_SAMPLE, size // _SAMPLE_STRIDE + 1) if self.is_capped else 1
+        sample[evenly(size, count)] = 1.0
         scores = self.linear - 2 * self.products(sample / sample.sum())
         order = np.argsort(-scores, kind="stable")
         caps = np.minimum(self.caps[order], 1.0)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._points.kernel import Features
 from .model import Model
-from .signed import FLOAT32_EPS, fill_values, teams, values_at
+from .signed import FLOAT32_EPS, fill_values
 
 # A step shrinks the residual by this factor. More would be lost on an active set that still moves.
 _FORCING = 0.2
@@ -99,21 +99,16 @@ class Newton:
         goals = np.maximum(_FORCING * np.minimum(self._residuals[live, 0], 1.0), 0.7 * self._goal)
         beta, lost = active * old, np.zeros(old.shape)
         fill_values(self._features, lost, active, old - beta, coarse=self._coarse_products)
-        values, moves = before - lost, np.zeros((len(live), 1))
-        for team in teams(active, active):
-            rows = np.flatnonzero(active[team].any(axis=0))
-            flags = active[team, rows]
-            residuals = (
-                signs[team, rows] - values[team, rows] - self._ridge[rows] * beta[team, rows]
-            )
-            precondition = self._model.preconditioner(live[team], active[team], rows)
-            move, change = self._conjugate_gradients(
-                rows, flags, flags * residuals, precondition, goals[team]
-            )
-            beta[team, rows] += move
-            values[team, rows] += change
-            change -= lost[team, rows]
-            moves[team, 0] = np.sqrt(np.vecdot(change, change) / np.maximum(flags.sum(axis=1), 1))
+        values = before - lost
+        rows = np.flatnonzero(active.any(axis=0))
+        flags = active[:, rows]
+        residuals = flags * (signs - values - self._ridge * beta)[:, rows]
+        precondition = self._model.preconditioner(live, active, rows)
+        move, change = self._conjugate_gradients(rows, flags, residuals, precondition, goals)
+        beta[:, rows] += move
+        values[:, rows] += change
+        change -= lost[:, rows]
+        moves = np.sqrt(np.vecdot(change, change) / np.maximum(flags.sum(axis=1), 1))[:, None]
 
         drift = self._drift[live] + _LARGEST_MOVE * moves
         near = ~active & ((old != 0) | (signs * values - 1 < drift))
@@ -144,13 +139,22 @@ class Newton:
             direction = (search + (energy / previous)[:, None] * direction) * busy[:, None]
             if not (np.isfinite(direction).all() and energy.min() > 0):
                 raise np.linalg.LinAlgError
-            product = values_at(self._features, rows, rows, direction, coarse=self._coarse_products)
-            image = active * product + ridge * direction
+            product = np.zeros(direction.shape)
+            product[busy] = self._products(rows, active[busy], direction[busy])
+            image = product + ridge * direction
             curvature = np.where(busy, np.vecdot(image, direction), 1.0)
             if not curvature.min() > 0:
                 raise np.linalg.LinAlgError
             length = (energy / curvature)[:, None]
             move += length * direction
-            change += length * active * product
+            change += length * product
             residuals -= length * image
         return move, change
+
+    def _products(self, rows: np.ndarray, active: np.ndarray, beta: np.ndarray) -> np.ndarray:
+        """(K + 1)β on the active points, and zero on the others. All arrays are on `rows`."""
+        shape = len(beta), len(self._ridge)
+        values, spread, wanted = np.zeros(shape), np.zeros(shape), np.zeros(shape, dtype=bool)
+        spread[:, rows], wanted[:, rows] = beta, active
+        fill_values(self._features, values, wanted, spread, coarse=self._coarse_products)
+        return values[:, rows]

@@ -10,25 +10,32 @@ FLOAT32_EPS = 2.0**-23
 _MACHINE_COST, _SYMMETRIC_COST = 0.04, 0.6
 
 
+def _saving(wanted: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The rows that it saves to evaluate all the used points as a symmetric square."""
+    return np.maximum((wanted & used).sum(axis=-1) - _SYMMETRIC_COST * used.sum(axis=-1), 0.0)
+
+
 def _costs(wanted: np.ndarray, used: np.ndarray) -> tuple[float, float]:
     """In kernel values: for each machine apart, and for all together on the unions of points."""
-    apart = float(wanted.sum(axis=1, dtype=float) @ used.sum(axis=1))
-    together = float(wanted.any(axis=0).sum()) * float(used.any(axis=0).sum())
-    share = _SYMMETRIC_COST if np.array_equal(wanted, used) else 1.0
-    return share * apart, together * (1 + _MACHINE_COST * len(used))
+
+    def cost(wanted: np.ndarray, used: np.ndarray) -> float:
+        return float(np.sum((wanted.sum(axis=-1) - _saving(wanted, used)) * used.sum(axis=-1)))
+
+    together = cost(wanted.any(axis=0), used.any(axis=0))
+    return cost(wanted, used), together * (1 + _MACHINE_COST * len(used))
 
 
 def product_cost(wanted: np.ndarray, used: np.ndarray) -> float:
     return min(_costs(wanted, used))
 
 
-def teams(wanted: np.ndarray, used: np.ndarray) -> list[slice]:
+def _teams(wanted: np.ndarray, used: np.ndarray) -> list[slice]:
     """The machines as one team that shares kernel values, or each alone, whichever costs less."""
     apart, together = _costs(wanted, used)
     return [slice(None)] if together < apart else list(parts(len(used), 1))
 
 
-def values_at(
+def _values_at(
     features: Features, rows: np.ndarray, columns: np.ndarray, beta: np.ndarray, *, coarse: bool
 ) -> np.ndarray:
     """The values at the points `rows`, for coefficients on the points `columns`."""
@@ -45,12 +52,11 @@ def fill_values(
 ) -> None:
     """Write the `wanted` entries of `values`."""
     used = beta != 0
-    for team in teams(wanted, used):
+    for team in _teams(wanted, used):
         is_wanted, is_used = wanted[team].any(axis=0), used[team].any(axis=0)
         columns = np.flatnonzero(is_used)
-        # The square part of the matrix is symmetric, which makes it cheaper.
-        has_square = not (is_used & ~is_wanted).any()
+        has_square = _saving(is_wanted, is_used) > 0
         others = np.flatnonzero(is_wanted & ~is_used if has_square else is_wanted)
         for rows in [columns, others] if has_square else [others]:
-            found = values_at(features, rows, columns, beta[team, columns], coarse=coarse)
+            found = _values_at(features, rows, columns, beta[team, columns], coarse=coarse)
             values[team, rows] = np.where(wanted[team, rows], found, values[team, rows])

@@ -3,6 +3,7 @@
 Points at their cap stay outside the subproblem. They act on it through the center.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -34,9 +35,12 @@ class Search:
         self._dual, self.solution, self._monitor = dual, start, monitor
         self._capacity = min(math.isqrt(memory.matrix // 8), _LARGEST_BLOCK)
         self._noise = 16 * EPS * dual.space.largest
-        # A fixed seed keeps the answer the same on every run.
-        self._random, self._rounds = np.random.default_rng(0), 0
-        self._is_new = True
+        self._rounds, self._is_new = 0, True
+
+    @functools.cached_property
+    def _random(self) -> np.random.Generator:
+        """A fixed seed keeps the answer the same on every run."""
+        return np.random.default_rng(0)
 
     def examine(self) -> Bracket:
         return self._dual.certify(self.solution)

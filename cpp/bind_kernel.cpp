@@ -1,4 +1,4 @@
-#include "gaussian.hpp"
+#include "gaussian_sums.hpp"
 #include "python.hpp"
 #include "smo.hpp"
 

@@ -1,4 +1,4 @@
-// Values of the RBF kernel, and weighted sums of them, made a tile at a time in the first cache.
+// Values of the RBF kernel, made a tile at a time in the first cache.
 #pragma once
 
 #include <algorithm>
@@ -89,7 +89,7 @@ inline void exponentiate(T* values, T factor) {
     for (Index v = 0; v < kVectors; ++v) store(values + v * kLanes<T>, sums[v] * powers[v]);
 }
 
-enum class Step { kProducts, kSquares, kAddProducts };
+enum class Step { kProducts, kSquares };
 
 // For `Count` rows of scalars: out[r][lane] is the sum over k of scalars[r][k] * panel[k][lane],
 // or of their squared difference.
@@ -97,9 +97,7 @@ template <Step kStep, Index Count, class T>
 inline void sweep_rows(const T* panel, Index depth, const T* scalars, Index stride, T* out) {
     Vector<T> sums[Count * kVectors];
 #pragma GCC unroll 12
-    for (Index i = 0; i < Count * kVectors; ++i) {
-        sums[i] = kStep == Step::kAddProducts ? load(out + i * kLanes<T>) : Vector<T>{};
-    }
+    for (Index i = 0; i < Count * kVectors; ++i) sums[i] = Vector<T>{};
     for (Index k = 0; k < depth; ++k) {
 #pragma GCC unroll 12
         for (Index i = 0; i < Count * kVectors; ++i) {
@@ -200,146 +198,5 @@ class LazyGram {
     double gamma_;
     std::vector<std::vector<double>> rows_;
 };
-
-// Rows, their coefficients in each of some functions, and those functions' values at the rows.
-template <class T>
-struct Side {
-    Matrix<const T> rows;
-    Matrix<const T> coefficients;
-    Matrix<double> sums;
-
-    [[nodiscard]] Side block(Index number) const {
-        const Index start = number * kBlock;
-        return {rows.slice(start, kBlock),
-                coefficients.data ? coefficients.slice(start, kBlock) : coefficients,
-                sums.data ? sums.slice(start, kBlock) : sums};
-    }
-};
-
-// What a tile adds to the sums of its rows, kept apart by lane: lanes[function][row][lane].
-template <class T>
-inline void add_mirrored(const T* tile, Index count, const T* panel, Index functions, T* lanes) {
-    for (Index f = 0; f < functions; ++f) {
-        for (Index r = 0; r < count; ++r) {
-            T* target = lanes + (f * kTile + r) * kLanes<T>;
-            auto sum = load(target);
-            for (Index at = 0; at < kPanel<T>; at += kLanes<T>) {
-                const auto factors = load(panel + f * kPanel<T> + at);
-                sum = multiply_add(load(tile + r * kPanel<T> + at), factors, sum);
-            }
-            store(target, sum);
-        }
-    }
-}
-
-// Coefficients as [group][row][function], in groups of a panel's width, filled up with zeros.
-template <class T>
-std::vector<T> pack_functions(Matrix<const T> coefficients) {
-    std::vector<T> groups(padded(coefficients.columns, kPanel<T>) * kBlock);
-    for (Index i = 0; i < coefficients.rows; ++i) {
-        for (Index f = 0; f < coefficients.columns; ++f) {
-            const Index lane = f % kPanel<T>;
-            groups[(f - lane) * kBlock + i * kPanel<T> + lane] = coefficients.row(i)[f];
-        }
-    }
-    return groups;
-}
-
-// What the tiles of some right rows add to those rows' own sums. Few functions keep their sums
-// apart by lane, as [function][row][lane]. Many fill the lanes, as [group][row][function].
-template <class T>
-class Mirror {
-  public:
-    explicit Mirror(Matrix<const T> coefficients)
-        : functions_(coefficients.columns),
-          is_wide_(2 * functions_ > kPanel<T>),
-          factors_(is_wide_ ? pack_functions(coefficients) : pack(coefficients)),
-          sums_(kTile * (is_wide_ ? padded(functions_, kPanel<T>) : functions_ * kLanes<T>)) {}
-
-    // The tile has `count` rows, and is that of the left rows from `start` on.
-    void add(const T* tile, Index count, Index start) {
-        if (!is_wide_) {
-            add_mirrored(tile, count, &factors_[start * functions_], functions_, sums_.data());
-            return;
-        }
-        for (Index f = 0; f < functions_; f += kPanel<T>) {
-            const T* factors = &factors_[f * kBlock + start * kPanel<T>];
-            sweep<Step::kAddProducts>(factors, kPanel<T>, tile, kPanel<T>, count, &sums_[f * kTile]);
-        }
-    }
-
-    void flush(Matrix<double> sums) {
-        for (Index r = 0; r < sums.rows; ++r) {
-            for (Index f = 0; f < functions_; ++f) {
-                const Index lane = f % kPanel<T>;
-                sums.row(r)[f] += is_wide_ ? sums_[(f - lane) * kTile + r * kPanel<T> + lane]
-                                           : sum_lanes(load(&sums_[(f * kTile + r) * kLanes<T>]));
-            }
-        }
-        std::fill(sums_.begin(), sums_.end(), T{0});
-    }
-
-  private:
-    Index functions_;
-    bool is_wide_;
-    std::vector<T> factors_;
-    std::vector<T> sums_;
-};
-
-// Add the right block's terms to the left block's sums, and if `mirrored` the reverse too.
-template <class T>
-void add_block(const Side<T>& left, const std::vector<T>& panels, const Side<T>& right, T gamma,
-               bool mirrored) {
-    const Index functions = left.sums.columns;
-    Mirror<T> mirror(mirrored ? left.coefficients : Matrix<const T>{});
-    std::vector<T> sums(padded(left.rows.rows, kPanel<T>) * functions);
-    std::vector<T> factors(functions * kTile);
-    alignas(64) T tile[kTile * kPanel<T>];
-    for (Index first = 0; first < right.rows.rows; first += kTile) {
-        const auto rows = right.rows.slice(first, kTile);
-        for (Index r = 0; r < rows.rows; ++r) {
-            const T* row = right.coefficients.row(first + r);
-            for (Index f = 0; f < functions; ++f) factors[f * kTile + r] = row[f];
-        }
-        for (Index start = 0; start < left.rows.rows; start += kPanel<T>) {
-            const Index at = start * functions;
-            fill_tile(panels.data() + start * rows.columns, rows, gamma, tile);
-            sweep<Step::kAddProducts>(tile, rows.rows, factors.data(), kTile, functions, &sums[at]);
-            if (mirrored) mirror.add(tile, rows.rows, start);
-        }
-        if (mirrored) mirror.flush(right.sums.slice(first, kTile));
-    }
-    for (Index i = 0; i < left.rows.rows; ++i) {
-        const T* lane = &sums[(i - i % kPanel<T>)*functions + i % kPanel<T>];
-        for (Index f = 0; f < functions; ++f) left.sums.row(i)[f] += lane[f * kPanel<T>];
-    }
-}
-
-// left.sums += k(left.rows, right.rows) * right.coefficients
-template <class T>
-void add_sums(const Side<T>& left, const Side<T>& right, T gamma) {
-    parallel_for(blocks_in(left.rows.rows), [&](Index task, int) {
-        const auto block = left.block(task);
-        const std::vector<T> panels = pack(block.rows);
-        for (Index other = 0; other < blocks_in(right.rows.rows); ++other) {
-            add_block(block, panels, right.block(other), gamma, false);
-        }
-    });
-}
-
-// The same for a set with itself, where each value serves twice. The blocks i and j meet in the
-// wave (i + j) mod count, so no two tasks of a wave write the same sums.
-template <class T>
-void add_symmetric_sums(const Side<T>& left, const Side<T>& right, T gamma) {
-    const Index count = blocks_in(left.rows.rows);
-    for (Index wave = 0; wave < count; ++wave) {
-        check_interrupt();
-        parallel_for(count, [&](Index i, int) {
-            const Index j = (wave + count - i) % count;
-            const auto block = left.block(i);
-            if (i <= j) add_block(block, pack(block.rows), right.block(j), gamma, i < j);
-        });
-    }
-}
 
 }  // namespace meb::gaussian

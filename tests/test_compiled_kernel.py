@@ -22,8 +22,9 @@ def test_values_and_sums(dtype, size, others, width):
     left, right = (random.normal(size=(count, width)).astype(dtype) for count in (size, others))
     gram = gram_of(left, right, 0.5)
     np.testing.assert_allclose(gaussian_values(left, right, 0.5), gram, rtol=0, atol=4 * eps)
-    for functions in (1, 4, 17, 35):
+    for functions in (1, 4, 5, 35):
         factors = random.normal(size=(others, functions)) / others
+        factors[random.random(factors.shape) < 0.5] = 0
         sums = gaussian_sums(left, right, 0.5, factors, False)
         np.testing.assert_allclose(sums, gram @ factors, rtol=0, atol=4 * eps)
         sums = gaussian_sums(right, right, 0.5, factors, True)

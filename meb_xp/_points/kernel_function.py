@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .. import _compiled
 from .._array import Array, Backend, as_array, evenly, is_sparse, parts
 from .._compiled.kernel import Sides, gaussian_sums, gaussian_values

@@ -6,8 +6,9 @@ from ..._array import parts
 from ..._points.kernel import Features
 
 FLOAT32_EPS = 2.0**-23
-# What one more machine adds to the cost of a kernel value, and what symmetry leaves of that cost.
-_MACHINE_COST, _SYMMETRIC_COST = 0.04, 0.6
+# What a machine adds to the cost of a kernel value, and what it adds again where its coefficient is
+# not zero. Both were measured on the compiled sums, as was the share that symmetry leaves.
+_MACHINE_COST, _TERM_COST, _SYMMETRIC_COST = 0.025, 0.08, 0.6
 
 
 def _saving(wanted: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -21,8 +22,10 @@ def _costs(wanted: np.ndarray, used: np.ndarray) -> tuple[float, float]:
     def cost(wanted: np.ndarray, used: np.ndarray) -> float:
         return float(np.sum((wanted.sum(axis=-1) - _saving(wanted, used)) * used.sum(axis=-1)))
 
-    together = cost(wanted.any(axis=0), used.any(axis=0))
-    return cost(wanted, used), together * (1 + _MACHINE_COST * len(used))
+    union = used.any(axis=0)
+    terms = np.count_nonzero(used) / max(np.count_nonzero(union), 1)
+    factor = 1 + _MACHINE_COST * len(used) + _TERM_COST * terms
+    return cost(wanted, used), factor * cost(wanted.any(axis=0), union)
 
 
 def product_cost(wanted: np.ndarray, used: np.ndarray) -> float:

@@ -4,7 +4,7 @@ import functools
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ from .harness import (
 )
 
 # A fit that is shorter than this many seconds is timed three times.
-_SHORT_FIT = 0.5
+_SHORT_FIT = 0.1
 # `OneClassSVM` stops once its scores are right to this. Nearer to zero, it has decided nothing.
 _LIBSVM_TOLERANCE = 1e-3
 # A process of its own, so that its peak is that of this fit.
@@ -128,7 +128,14 @@ def kernels(setting: Setting) -> Iterator[Row]:
             yield cost(work, timed(device), "× NumPy's time", timed(NUMPY), device=device.name)
 
 
-def _classify(name: str, count: int, points: np.ndarray, labels: np.ndarray, flips: float) -> Row:
+def _classify(
+    name: str,
+    count: int,
+    points: np.ndarray,
+    labels: np.ndarray,
+    flips: float,
+    fit_ours: Callable[..., float] = _fit,
+) -> Row:
     from sklearn.svm import SVC
 
     from meb_xp.sklearn import CoreVectorClassifier
@@ -139,7 +146,7 @@ def _classify(name: str, count: int, points: np.ndarray, labels: np.ndarray, fli
     others = (codes + random.integers(1, len(classes), len(codes))) % len(classes)
     codes = np.where(random.random(len(codes)) < flips, others, codes)
     models = CoreVectorClassifier(), SVC()
-    ours, theirs = (_fit(model, points, codes) for model in models)
+    ours, theirs = fit_ours(models[0], points, codes), _fit(models[1], points, codes)
     accuracy, expected = (model.score(new, truth) for model in models)
     # A sample of a few hundred rows, as with --shrink, leaves the two fits further apart.
     allowed = 0.01 if count >= 20_000 else 0.1
@@ -169,17 +176,18 @@ def classifiers(setting: Setting) -> Iterator[Row]:
 
 def large_classifier(setting: Setting) -> Iterator[Row]:
     """A large kernel classifier"""
-    from meb_xp.sklearn import CoreVectorClassifier
+    memory: list[Row] = []
+
+    def traced_fit(model: Any, points: np.ndarray, codes: np.ndarray) -> float:
+        """One fit gives both figures. Tracing can only add to our time."""
+        start = time.perf_counter()
+        share = peak_bytes(lambda: model.fit(points, codes)) / model.memory_limit
+        work = f"`CoreVectorClassifier()`, {data.label('FARS', points)}"
+        memory.append(Row(work, share, "× the default `memory_limit`", must=1))
+        return time.perf_counter() - start
 
     points, injuries = tables.load("FARS")
-    size, is_fatal, model = (
-        setting.size(100_000),
-        injuries == "Fatal_Injury",
-        CoreVectorClassifier(),
-    )
-    peak = peak_bytes(lambda: model.fit(points[:size], is_fatal[:size]))
-    work = f"`CoreVectorClassifier()`, {data.label('FARS', points[:size])}"
-    yield Row(work, peak / model.memory_limit, "× the default `memory_limit`", must=1)
-    row = _classify("FARS", size, points, is_fatal, 0.0)
-    row.must = None
-    yield row
+    is_fatal = injuries == "Fatal_Injury"
+    race = _classify("FARS", setting.size(100_000), points, is_fatal, 0.0, traced_fit)
+    race.must = None
+    yield from (*memory, race)

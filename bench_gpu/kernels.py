@@ -61,7 +61,9 @@ def _split(count: int, *arrays: np.ndarray) -> list[np.ndarray]:
     return [part for array in arrays for part in (array[:count], array[count : count + 5000])]
 
 
-def _detect(name: str, points: np.ndarray, new: np.ndarray, nu: float, narrow: bool) -> Row:
+def _detect(
+    name: str, points: np.ndarray, new: np.ndarray, *, nu: float, narrow: bool = False
+) -> Row:
     from sklearn.svm import OneClassSVM
 
     from meb_xp.sklearn import SVDD
@@ -83,7 +85,7 @@ def _detect(name: str, points: np.ndarray, new: np.ndarray, nu: float, narrow: b
 
 def _gaussians(setting: Setting) -> Iterator[Row]:
     points, new = data.gaussian(setting.size(20_000), 16), data.gaussian(5000, 16, seed=1)
-    row = _detect("Gaussian", points, new, 0.05, False)
+    row = _detect("Gaussian", points, new, nu=0.05)
     row.must = 2
     yield row
 
@@ -104,12 +106,12 @@ def kernels(setting: Setting) -> Iterator[Row]:
     samples = {name: _split(setting.size(8000), tables.load(name)[0]) for name in tables.NAMES}
     races = []
     for nu in (0.05, 0.5):
-        rows = [_detect(name, *sample, nu, False) for name, sample in samples.items()]
+        rows = [_detect(name, *sample, nu=nu) for name, sample in samples.items()]
         yield from rows
         yield summary(f"`SVDD(nu={nu})` on these tables", rows, must=3, aim=10)
         races += rows
     yield summary(f"Outlier detection on {len(samples)} real tables", races, headline=True)
-    yield from (_detect(name, *sample, 0.05, True) for name, sample in samples.items())
+    yield from (_detect(name, *sample, nu=0.05, narrow=True) for name, sample in samples.items())
     yield from _gaussians(setting)
 
     points = samples["Proteins"][0]

@@ -283,3 +283,10 @@ def test_limits_warnings_and_progress(kind, capsys):
 def test_bad_parameters(model, weights, message):
     with pytest.raises(ValueError, match=message):
         model.fit(IRIS, SPECIES, weights)
+
+
+def test_a_refit_on_an_array_forgets_the_column_names():
+    points = np.random.default_rng(0).normal(size=(20, 3))
+    detector = SVDD().fit(pd.DataFrame(points, columns=list("abc"))).fit(points[:, :2])
+    assert detector.n_features_in_ == 2
+    assert not hasattr(detector, "feature_names_in_")

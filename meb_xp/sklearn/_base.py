@@ -123,7 +123,7 @@ class KernelEstimator(BaseEstimator):
         if not (is_plain and X.size and np.isfinite(X).all()):
             return as_rows(self._validate(X))
         self.n_features_in_ = X.shape[1]
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         return X
 
     def _keep(

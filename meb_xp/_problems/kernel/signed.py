@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._array import parts
+from ..._array import Array, parts
 from ..._points.kernel import Features
 
 FLOAT32_EPS = 2.0**-23
@@ -11,7 +11,7 @@ FLOAT32_EPS = 2.0**-23
 _MACHINE_COST, _TERM_COST, _SYMMETRIC_COST = 0.025, 0.08, 0.6
 
 
-def _saving(wanted: np.ndarray, used: np.ndarray) -> np.ndarray:
+def _saving(wanted: Array, used: Array) -> np.ndarray:
     """The rows that it saves to evaluate all the used points as a symmetric square."""
     return np.maximum((wanted & used).sum(axis=-1) - _SYMMETRIC_COST * used.sum(axis=-1), 0.0)
 
@@ -19,11 +19,11 @@ def _saving(wanted: np.ndarray, used: np.ndarray) -> np.ndarray:
 def _costs(wanted: np.ndarray, used: np.ndarray) -> tuple[float, float]:
     """In kernel values: for each machine apart, and for all together on the unions of points."""
 
-    def cost(wanted: np.ndarray, used: np.ndarray) -> float:
+    def cost(wanted: Array, used: Array) -> float:
         return float(np.sum((wanted.sum(axis=-1) - _saving(wanted, used)) * used.sum(axis=-1)))
 
     union = used.any(axis=0)
-    terms = np.count_nonzero(used) / max(np.count_nonzero(union), 1)
+    terms = int(used.sum()) / max(int(union.sum()), 1)
     factor = 1 + _MACHINE_COST * len(used) + _TERM_COST * terms
     return cost(wanted, used), factor * cost(wanted.any(axis=0), union)
 

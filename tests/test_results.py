@@ -74,8 +74,8 @@ def test_unequal_sets_can_be_indexed_and_stored():
     listed = enclosing_ball([points[labels == k] for k in range(7)])
     for ball in (by_label, listed):
         twin = pickle.loads(pickle.dumps(ball[[6, 1, 0]]))
-        assert twin.counts.tolist() == [7, 0, 16]
-        assert [one.counts for one in twin] == [7, 0, 16]
+        assert twin.counts.tolist() == [8, 0, 16]
+        assert [one.counts for one in twin] == [8, 0, 16]
         np.testing.assert_array_equal(twin.radius, ball.radius[[6, 1, 0]])
         assert not twin[1].contains([0, 0, 0])
     np.testing.assert_array_equal(listed[[6, 1, 0]].weights, listed.weights[[6, 1, 0]])

@@ -7,6 +7,8 @@ BIN := $(VENV)/bin
 
 # The environment only points at this folder, and `build` puts the kernels beside their door.
 INSTALL := SKBUILD_EDITABLE_MODE=inplace SKBUILD_WHEEL_CMAKE=false $(BIN)/python -m pip install --quiet
+# The install's import hook would win over PYTHONPATH, and so over any other checkout. Its path is enough.
+UNHOOK := sed -i.bak '/^import /d' $(VENV)/lib/python*/site-packages/_editable_*meb_xp.pth
 TOOLS := PATH="$(abspath $(BIN)):$$PATH" CCACHE_BASEDIR="$(CURDIR)"
 CONFIGURE := $(TOOLS) cmake -S . -G Ninja --log-level=WARNING -DMEB_XP_WERROR=$(WERROR) \
 	-DPython_EXECUTABLE="$(abspath $(BIN))/python"
@@ -82,10 +84,12 @@ $(VENV)/.build: | $(BIN)/python
 
 $(VENV)/.demo: pyproject.toml | $(BIN)/python
 	$(INSTALL) -e ".[sklearn]"
+	$(UNHOOK)
 	touch $@
 
 $(VENV)/.dev: pyproject.toml requirements-dev.txt | $(BIN)/python
 	$(INSTALL) -r requirements-dev.txt
+	$(UNHOOK)
 	touch $@
 
 $(VENV)/.bench: requirements-bench.txt $(VENV)/.dev

@@ -10,3 +10,6 @@ extras = project["optional-dependencies"]
 del extras["torch"]
 for requirement in sum(extras.values(), project["dependencies"]):
     print(re.sub(r"(\[.*\])?>=", "==", requirement))
+
+# Later releases of these warn about the old matplotlib and scikit-learn, and warnings fail tests.
+print("pyparsing<3.3", "pytest<9", sep="\n")

@@ -11,5 +11,5 @@ del extras["torch"]
 for requirement in sum(extras.values(), project["dependencies"]):
     print(re.sub(r"(\[.*\])?>=", "==", requirement))
 
-# Later releases of these warn about the old matplotlib and scikit-learn, and warnings fail tests.
-print("pyparsing<3.3", "pytest<9", sep="\n")
+# Later releases of these warn about the old Dask, matplotlib and scikit-learn. Warnings fail tests.
+print("pandas<3", "pyparsing<3.3", "pytest<9", sep="\n")

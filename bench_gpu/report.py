@@ -55,6 +55,8 @@ def figure(row: Row) -> str:
     """The result in words. A loss reads "3 times slower"."""
     if row.value is None:
         return "no figure"
+    if row.unit.startswith(FASTER) and abs(row.value - 1) < 0.03:
+        return f"about as fast as {row.unit.removeprefix(FASTER)}"
     if row.unit.startswith(FASTER):
         return f"{_race(row.value)} than {row.unit.removeprefix(FASTER)}"
     return f"{_number(row.value)} {row.unit.replace('× ', 'times ', 1)}"

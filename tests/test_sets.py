@@ -1,5 +1,6 @@
 """Sets of unequal size, as lists and by labels, and what NaN does to a set."""
 
+import functools
 import tracemalloc
 
 import dask.array
@@ -11,7 +12,7 @@ from scipy import sparse
 from support import exact, inputs
 from torch.autograd import gradcheck
 
-from meb_xp import ConvergenceWarning, enclosing_ball
+from meb_xp import ConvergenceWarning, enclosing_ball, soft_ball
 
 SIZES = [5, 0, 1, 40, 2, 0, 9000, 17]
 
@@ -174,6 +175,19 @@ def test_gradients_by_labels_on_every_device(torch_device):
     for one in (enclosing_ball(reference[labels == k]) for k in (0, 2)):
         (one.radius + one.center.sum()).backward()
     np.testing.assert_allclose(torch_device.get(points.grad), reference.grad, atol=1e-4)
+
+
+@pytest.mark.parametrize("solve", [enclosing_ball, functools.partial(soft_ball, nu=0.3)])
+def test_the_short_path_for_labels_changes_nothing(solve, dtype):
+    values, labels = shuffled(unequal(dtype, [7, 0, 30, 1]))
+    found = []
+    for general in ({}, {"mask": True}):
+        points = torch.tensor(values, requires_grad=True)
+        ball = solve(points, labels=torch.tensor(labels), n_labels=5, **general)
+        (gradient,) = torch.autograd.grad(ball.radius.sum() + ball.center.square().sum(), points)
+        names = ("center", "radius", "lower_bound", "weights", "counts", "converged", "n_iter")
+        found.append([gradient, ball[2].support, *(getattr(ball, name) for name in names)])
+    torch.testing.assert_close(*found)
 
 
 POINTS = np.arange(8.0).reshape(4, 2)

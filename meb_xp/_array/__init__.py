@@ -1,7 +1,16 @@
 """The array layer: the only code that asks which library or device it has."""
 
 from .backend import Array, Backend, DType, Pullback, evenly, parts
-from .dispatch import as_array, backend_of, is_array, is_dask, is_mapped, is_sparse, unnest
+from .dispatch import (
+    as_array,
+    backend_of,
+    is_array,
+    is_dask,
+    is_mapped,
+    is_sparse,
+    plain_view,
+    unnest,
+)
 from .numpy_backend import HOST
 from .torch_hooks import allow_in_torch_load, untraced
 
@@ -20,6 +29,7 @@ __all__ = [
     "is_mapped",
     "is_sparse",
     "parts",
+    "plain_view",
     "unnest",
     "untraced",
 ]

@@ -62,6 +62,17 @@ def is_mapped(array: Array) -> bool:
     return False
 
 
+def plain_view(value: Any) -> np.ndarray | None:
+    """The memory of an ordinary NumPy array or CPU tensor, if that costs nothing; else None."""
+    if type(value) is np.ndarray:
+        return value
+    if not compat.is_torch_array(value):
+        return None
+    from .torch_backend import is_plain
+
+    return value.numpy(force=True) if is_plain(value) else None
+
+
 def unnest(value: Any) -> tuple[Array, ...] | None:
     """The parts of a nested tensor; None for anything else."""
     return value.unbind() if getattr(value, "is_nested", None) is True else None

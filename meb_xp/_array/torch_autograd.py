@@ -1,5 +1,6 @@
 """Give finished results a first derivative, and make every other derivative raise."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,11 +40,17 @@ class _Attach(torch.autograd.Function):
         inputs = ctx.saved_tensors
         if all(cotangent is None for cotangent in cotangents):
             return (None,) * (2 + len(inputs))
+        if not torch.is_grad_enabled():  # No second derivative can be asked for.
+            return (None, None, *ctx.pullback(inputs, cotangents))
         return (None, None, *_Pull.apply(ctx.pullback, len(inputs), *inputs, *cotangents))
 
     @staticmethod
     def jvp(ctx: Any, *tangents: Array) -> None:
         raise NotImplementedError("meb_xp has no forward-mode derivatives; use backward()")
+
+
+# `apply` looks the signature up at every call, which takes longer than a small solve.
+_Attach.forward.__signature__ = inspect.signature(_Attach.forward)  # type: ignore[attr-defined]
 
 
 class FirstDerivative(torch.autograd.Function):

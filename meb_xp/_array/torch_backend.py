@@ -18,6 +18,19 @@ _BFLOAT16_EPS = 2.0**-7
 _BFLOAT16_BITS = np.dtype([("bfloat16", "u2")])
 # The devices whose `solve_ex` synchronizes for each matrix, and the release that ends it.
 _SERIAL_SOLVE_BEFORE = {"mps": "2.14"}
+_PLAIN_DTYPES = (torch.float32, torch.float64, torch.int64, torch.int32)
+
+
+def is_plain(value: Any) -> bool:
+    """Whether this is a dense CPU tensor of a common dtype, with no subclass or transform."""
+    return (
+        type(value) is torch.Tensor
+        and value.is_cpu
+        and value.dtype in _PLAIN_DTYPES
+        and value.layout is torch.strided
+        and not value.is_nested
+        and torch.func.debug_unwrap(value, recurse=False) is value
+    )
 
 
 def _no_autocast(device: torch.device) -> contextlib.AbstractContextManager[Any]:

@@ -7,9 +7,11 @@ import torch
 from torch import Tensor
 
 from .._array import allow_in_torch_load
+from .._problems.ball import enclosing_ball as plain_ball
 from ._ball_operator import SolveBall
 from ._distributed import ball_of_union
 from ._operands import Operands, call_on_sets, check_options
+from ._operators import can_skip_operator
 
 
 class CenterRadius(NamedTuple):
@@ -70,6 +72,18 @@ def enclosing_ball(
         if labels is not None or n_labels is not None or nan_policy != "raise":
             raise ValueError("group finds one ball, and takes no labels, n_labels or nan_policy")
         return CenterRadius(*ball_of_union(points, radii, mask, settings, group))
+    if radii is None and mask is None and can_skip_operator(points, labels):
+        ball = plain_ball(
+            points,
+            labels=labels,
+            n_labels=n_labels,
+            nan_policy=nan_policy,
+            method=method,
+            rtol=rtol,
+            atol=atol,
+            max_iter=max_iter,
+        )
+        return CenterRadius(ball.center, ball.radius)
     if not torch.compiler.is_compiling():  # The operator checks again when it runs.
         check_options(*settings, n_labels, nan_policy)
 

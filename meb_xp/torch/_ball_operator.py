@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from .._compiled.pullback import pull_balls
-from .._problems import short_path
 from .._problems.ball import enclosing_ball, gradient
 from .._problems.sets import Derivative
 from . import _sets
@@ -35,9 +34,7 @@ def _solve(
     sets = Operands(points, radii, mask, labels, n_labels)
     options = {"method": method, "rtol": rtol, "atol": atol, "max_iter": max_iter}
     options["nan_policy"] = nan_policy
-    center, radius, weights = _sets.solve(
-        _BALL, sets, options, lambda labelled: short_path.balls(labelled, rtol, atol, max_iter)
-    )
+    center, radius, weights = _sets.solve(_BALL, sets, options)
     return center, radius, weights
 
 

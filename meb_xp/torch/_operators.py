@@ -10,9 +10,11 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 
 from .._array import backend_of
 from .._array.torch_autograd import FirstDerivative
+from .._array.torch_backend import is_plain
 
 
 def as_real(values: Any, name: str) -> Tensor:
@@ -33,6 +35,22 @@ def result_dtype(values: Tensor) -> torch.dtype:
     if not values.is_floating_point():
         return _widest(values.device)
     return torch.float64 if values.dtype == torch.float64 else torch.float32
+
+
+def can_skip_operator(points: Any, labels: Any) -> bool:
+    """Whether labelled points may go straight to a function of `meb_xp`.
+
+    They may if nothing records or transforms the call. The dispatcher would add a fifth to a small
+    network's training step.
+    """
+    return (
+        not torch.compiler.is_compiling()
+        and is_plain(points)
+        and is_plain(labels)
+        and not torch.jit.is_tracing()
+        and not torch.overrides.has_torch_function((points,))
+        and not is_in_torch_dispatch_mode()
+    )
 
 
 def call_pullback(operator: Callable[..., Any], *arguments: Any) -> Any:

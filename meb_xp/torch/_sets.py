@@ -21,7 +21,6 @@ from .._points.labels import as_labels
 from .._problems.sets import Derivative
 from .._problems.sets.grouping import Grouping
 from .._problems.sets.opening import CROSSING_BYTES
-from .._problems.short_path import Labelled
 from ._operands import Operands
 from ._operators import result_dtype
 
@@ -52,7 +51,6 @@ def solve(
     problem: Problem,
     sets: Operands,
     options: dict[str, Any],
-    short_path: Callable[[Labelled], list[Array] | None],
 ) -> tuple[Tensor, ...]:
     """The problem's fields, and the weights."""
     home = backend_of(sets.points)
@@ -65,15 +63,11 @@ def solve(
     backend = HOST if may_cross and _crosses(home, sets.points) else home
     points = _placed(sets.points, home, backend)
     radii, mask, labels = (a if a is None else _placed(a, home, backend) for a in sets[1:4])
-    found = None
-    if backend is HOST and labels is not None and sets.n_labels and radii is mask is None:
-        found = short_path(Labelled(points, labels, sets.n_labels))
-    if found is None:
-        given = options if radii is None else options | {"radii": radii}
-        result = problem.function(points, mask=mask, labels=labels, n_labels=sets.n_labels, **given)
-        placed = Operands(points, radii, mask, labels, sets.n_labels)
-        weights = _marked_weights(result, placed, options["nan_policy"], problem.every_row)
-        found = [*(getattr(result, name) for name in problem.fields), weights]
+    given = options if radii is None else options | {"radii": radii}
+    result = problem.function(points, mask=mask, labels=labels, n_labels=sets.n_labels, **given)
+    placed = Operands(points, radii, mask, labels, sets.n_labels)
+    weights = _marked_weights(result, placed, options["nan_policy"], problem.every_row)
+    found = [*(getattr(result, name) for name in problem.fields), weights]
     pairs = zip(found, shapes, strict=True)
     if backend is HOST:  # These arrays are new, so a tensor may take their memory.
         return tuple(home.from_host(values.reshape(shape), dtype) for values, shape in pairs)

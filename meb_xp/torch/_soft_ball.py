@@ -7,8 +7,10 @@ import torch
 from torch import Tensor
 
 from .._array import allow_in_torch_load
+from .._problems.soft_ball import soft_ball as plain_soft_ball
 from .._problems.soft_ball.quota import check_nu
 from ._operands import Operands, call_on_sets, check_options
+from ._operators import can_skip_operator
 from ._soft_ball_operator import SolveSoftBall
 
 
@@ -60,6 +62,18 @@ def soft_ball(
     >>> torch.func.grad(lambda x: soft_ball(x, nu=1.0).objective)(points)[:, 0]
     tensor([-1.5000, -1.0000, -0.5000,  3.0000])
     """
+    if mask is None and can_skip_operator(points, labels):
+        ball = plain_soft_ball(
+            points,
+            nu,
+            labels=labels,
+            n_labels=n_labels,
+            nan_policy=nan_policy,
+            rtol=rtol,
+            atol=atol,
+            max_iter=max_iter,
+        )
+        return CenterRadiusObjective(ball.center, ball.radius, ball.objective)
     if not torch.compiler.is_compiling():
         nu = check_nu(nu)
         check_options("auto", rtol, atol, max_iter, n_labels, nan_policy)

@@ -9,7 +9,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._problems import short_path
 from .._problems.sets import Derivative
 from .._problems.soft_ball import gradient, soft_ball
 from . import _sets
@@ -31,11 +30,9 @@ def _solve(
     atol: float = 0.0,
     max_iter: int | None = None,
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    sets, settings = Operands(points, None, mask, labels, n_labels), (rtol, atol, max_iter)
+    sets = Operands(points, None, mask, labels, n_labels)
     options = {"nu": nu, "nan_policy": nan_policy, "rtol": rtol, "atol": atol, "max_iter": max_iter}
-    center, radius, objective, weights = _sets.solve(
-        _SOFT_BALL, sets, options, lambda labelled: short_path.soft_balls(labelled, nu, *settings)
-    )
+    center, radius, objective, weights = _sets.solve(_SOFT_BALL, sets, options)
     return center, radius, objective, weights
 
 

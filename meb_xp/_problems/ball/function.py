@@ -7,12 +7,21 @@ import numpy as np
 from ..._array import Array, untraced
 from ..._compiled.pullback import pull_balls
 from ..._keywords import SetKeywords
-from ..._solvers.stopping import Callback, Options
-from ..sets import open_sets
+from ..._solvers.stopping import Callback, Monitor, Options
+from ..sets import Derivative, open_sets
+from ..short_path import Problem, solve_labelled
 from . import gradient
-from .compiled import small_ball
+from .compiled import CompiledBalls, small_ball
 from .result import Ball
 from .solve import solve
+
+_LABELLED = Problem(
+    Ball,
+    Monitor,
+    lambda sets, rule: CompiledBalls(sets, rule, None, None),
+    Derivative(gradient.pull, pull_balls),
+    differentiable=2,
+)
 
 
 @overload
@@ -109,6 +118,10 @@ def enclosing_ball(
     ):
         return ball
     options = Options(method, rtol, atol, max_iter, callback)
+    if labels is not None and radii is mask is init is None:
+        ball = solve_labelled(_LABELLED, points, labels, n_labels, nan_policy, options)
+        if ball is not None:
+            return ball
     sets = open_sets(
         points,
         mask=mask,

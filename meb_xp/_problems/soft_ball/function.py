@@ -8,8 +8,11 @@ import numpy as np
 from ..._array import is_dask, untraced
 from ..._keywords import SetKeywords
 from ..._solvers.stopping import Callback, Options
-from ..sets import open_sets
+from ..sets import Derivative, open_sets
+from ..short_path import Problem, solve_labelled
 from . import gradient
+from .certificate import RootMonitor
+from .compiled import CompiledSoftBalls
 from .quota import check_nu
 from .result import SoftBall
 from .solve import solve
@@ -83,9 +86,17 @@ def soft_ball(
             "soft_ball takes no Dask array, since it keeps a weight for every row; compute() "
             "points, or store them with dask.array.store and pass a memory map"
         )
+    pull = functools.partial(gradient.pull, nu=nu)
+    kernel = functools.partial(gradient.compiled_pull, nu=nu)
+    if labels is not None and mask is None:
+        derivative = Derivative(pull, kernel, every_row=True)
+        problem = Problem(
+            SoftBall, RootMonitor, lambda sets, _: CompiledSoftBalls(sets, nu), derivative, 3
+        )
+        ball = solve_labelled(problem, points, labels, n_labels, nan_policy, options)
+        if ball is not None:
+            return ball
     sets = open_sets(points, mask=mask, labels=labels, n_labels=n_labels, nan_policy=nan_policy)
     with sets.backend.guard():
         ball = solve(sets, nu, options)
-    pull = functools.partial(gradient.pull, nu=nu)
-    kernel = functools.partial(gradient.compiled_pull, nu=nu)
     return sets.attach(ball, ("center", "radius", "objective"), pull, every_row=True, kernel=kernel)

@@ -57,7 +57,7 @@ def solve_labelled(
     present = counts.nonzero()[0]
     if len(present) < count:
         offsets = np.append(offsets[present], offsets[-1])
-    rule = _rule(problem.monitor, rows.dtype, options)
+    rule = _rule(problem.monitor, rows.dtype, options)  # type: ignore[arg-type]
     with HOST.guard():
         run = problem.start(Sets(rows, None, None, offsets, order), rule)
         lower, upper, slack, iterations, stuck = run.advance(None)
@@ -87,7 +87,7 @@ def solve_labelled(
 
 
 @functools.lru_cache(maxsize=64)
-def _rule(kind: Any, dtype: np.dtype, options: Options) -> Monitor:
+def _rule(kind: type[Monitor], dtype: np.dtype, options: Options) -> Monitor:
     """A monitor that is only ever asked for its tolerances and its limit."""
     return kind(options, HOST, HOST.float_dtype(dtype), ())
 

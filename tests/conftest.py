@@ -5,7 +5,9 @@
 tests that take a device.
 """
 
+import gc
 import os
+import re
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -49,6 +51,25 @@ def _install_hostcuda():
     hostcuda.install()
     if not devices.names("gpu"):  # Otherwise every test would be skipped, and the run would pass.
         raise pytest.UsageError("CuPy cannot run on the CPU here: it does not see the stand-ins")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """A run on other devices does not import the files that have no test for them."""
+    if config.getoption("--devices") == "cpu" or collection_path.suffix != ".py":
+        return None
+    takes_device = re.compile(r"^def \w+\([^)]*(device|simulator|hostcuda)\b", re.M)
+    return None if takes_device.search(collection_path.read_text(encoding="utf-8")) else True
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The libraries' millions of objects live to the end, so the collector need not visit them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def pytest_generate_tests(metafunc):

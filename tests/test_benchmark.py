@@ -60,14 +60,14 @@ def test_a_run_writes_json_a_table_and_a_plot(tmp_path):
     assert (tmp_path / "accuracy.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize(
-    "command", [["bench_gpu", "--require-gpu"], ["pytest", "--devices", "gpu"]]
-)
-def test_the_gpu_commands_fail_without_a_gpu(command):
+def test_the_gpu_commands_fail_without_a_gpu(capsys):
     if devices.names("gpu"):
         pytest.skip("there is a GPU")
+    with pytest.raises(SystemExit, match="2"):
+        benchmark.main(["--require-gpu"])
+    assert "found no GPU" in capsys.readouterr().err
     done = subprocess.run(
-        [sys.executable, "-m", *command],
+        [sys.executable, "-m", "pytest", "--devices", "gpu"],
         cwd=Path(__file__).parent.parent,
         capture_output=True,
         text=True,

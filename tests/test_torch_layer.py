@@ -5,6 +5,7 @@ import pickle
 
 import pytest
 import torch
+import torch._inductor.config
 from torch.testing import assert_close
 
 import meb_xp
@@ -67,6 +68,8 @@ def test_func_grad_and_jacrev():
 
 # PyTorch's own modules use its deprecated parts when the compiler loads.
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
+# Inductor would first compile a trial program for each of the processor's instruction sets.
+@torch._inductor.config.patch({"cpp.vec_isa_ok": False})
 def test_compile_with_inductor():
     layer = EnclosingBall()
 

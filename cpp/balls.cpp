@@ -9,8 +9,7 @@ namespace {
 
 // A set costs about as much as this many more entries would.
 constexpr Index kSetEntries = 100;
-// A task has at least about 20 µs of work, and each thread gets many tasks where there is more.
-constexpr Index kTaskEntries = 4096;
+// Each thread gets many tasks, where there is work enough.
 constexpr Index kTasksPerThread = 64;
 // A scan of this many entries is worth sharing among the threads.
 constexpr Index kSharedEntries = Index{1} << 18;
@@ -38,7 +37,7 @@ void solve_batch(const Batch& batch, Tolerance tolerance, Index limit, Searches*
         return batch.rows_before(set) * batch.dimension + set * kSetEntries;
     };
     const Index total = work_before(batch.count);
-    const Index task_work = std::max(kTaskEntries, total / (kTasksPerThread * threads));
+    const Index task_work = std::max(batch.task_entries, total / (kTasksPerThread * threads));
     std::vector<std::pair<Index, Index>> tasks;
     for (Index begin = 0, end = 0; begin < batch.count; begin = end) {
         // Bisect for the most sets that fit a task, and take one at least.

@@ -23,6 +23,8 @@ struct Batch {
     std::function<void(Index, const Answer&)> report;
     // The sets to solve; all if this is null.
     const bool* active;
+    // The fewest entries in a task. By default they take about 20 µs.
+    Index task_entries = 4096;
 };
 
 // Take each set to `limit` iterations in all. A set goes on from its search in `kept`, if that is

@@ -1,5 +1,5 @@
 #include "balls.hpp"
-#include "python_sets.hpp"
+#include "python_labelled.hpp"
 
 namespace meb {
 namespace {
@@ -8,6 +8,9 @@ namespace {
 std::unique_ptr<BallSearch> spare_search;
 // It is kept only after sets of at most this many entries.
 constexpr Index kSpareEntries = Index{1} << 17;
+// About half a millisecond. In a training step PyTorch's threads still spin on the other cores, so
+// a worker that is woken for less only gets in the caller's way.
+constexpr Index kLabelledTaskEntries = Index{1} << 15;
 
 nb::object solve_ball(nb::handle points_array, double relative, double absolute, Index limit,
                       bool unit) {
@@ -43,6 +46,17 @@ nb::object solve_ball(nb::handle points_array, double relative, double absolute,
 
 nb::capsule new_searches() {
     return {new Searches, [](void* searches) noexcept { delete static_cast<Searches*>(searches); }};
+}
+
+Batch batch_of(const Sets& sets, decltype(Batch::start) start, decltype(Batch::report) report,
+               const bool* active) {
+    return {sets.count(),
+            [&sets](Index set) { return sets.rows_before(set); },
+            sets.dimension(),
+            [&sets](Index set) { return sets.points(set); },
+            std::move(start),
+            std::move(report),
+            active};
 }
 
 void solve_balls(const nb::tuple& set_arrays, const nb::tuple& answer_arrays,
@@ -106,20 +120,30 @@ void solve_balls(const nb::tuple& set_arrays, const nb::tuple& answer_arrays,
         progress_out[set] = answer.iterations;
         progress_out[count + set] = static_cast<Index>(answer.status);
     };
-    const Batch batch{count,
-                      [&](Index set) { return sets.rows_before(set); },
-                      dimension,
-                      [&](Index set) { return sets.points(set); },
-                      start,
-                      report,
-                      active.data<const bool>()};
+    const Batch batch = batch_of(sets, start, report, active.data<const bool>());
     without_gil([&] { solve_batch(batch, {relative, absolute}, limit, kept); });
+}
+
+nb::object solve_labelled_balls(const nb::tuple& set_arrays, double relative, double absolute,
+                                Index limit) {
+    const Sets sets(set_arrays);
+    LabelledAnswers answers(sets, 2);
+    const auto report = [&](Index set, const Answer& answer) {
+        if (answer.status != Status::kConverged) answers.decline();
+        answers.report(set, answer.center, {answer.upper, answer.lower}, answer.weights,
+                       answer.iterations);
+    };
+    Batch batch = batch_of(sets, [](Index) { return WarmStart{}; }, report, nullptr);
+    batch.task_entries = kLabelledTaskEntries;
+    without_gil([&] { solve_batch(batch, {relative, absolute}, limit, nullptr); });
+    return answers.arrays();
 }
 
 const Binding binding([](nb::module_& module) {
     module.def("solve_ball", solve_ball);
     module.def("solve_balls", solve_balls, nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
                nb::arg().none(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
+    module.def("solve_labelled_balls", solve_labelled_balls);
     module.def("new_searches", new_searches);
 });
 

@@ -103,30 +103,19 @@ bool pull_balls(const nb::tuple& solved, const nb::tuple& cotangents, nb::handle
     });
 }
 
-// A row of the limits (B, 4) has the members of `SoftLimits` in their order.
-bool pull_soft_balls(const nb::tuple& solved, const nb::tuple& cotangents, nb::handle moved) {
+bool pull_soft_balls(const nb::tuple& solved, const nb::tuple& cotangents, double nu,
+                     nb::handle moved) {
+    require(nu > 0 && nu <= 1, "nu must be in (0, 1]");
     const SolvedSets sets(solved);
     const Buffer center_array(cotangents[0]);
     const Buffer radius_array(cotangents[1]);
     const Buffer objective_array(cotangents[2]);
-    const Buffer limit_array(cotangents[3]);
     const double* centers = sets.per_set(center_array, sets.dimension());
     const double* radii = sets.per_set(radius_array, 1);
     const double* objectives = sets.per_set(objective_array, 1);
-    const double* limits = sets.per_set(limit_array, 4);
-    require(limit_array || !(center_array || radius_array), "a center or a radius needs limits");
-    const auto limits_of = [&](Index set) {
-        if (limits == nullptr) return SoftLimits{};
-        const auto rank = [&](double given) {
-            const auto last = static_cast<double>(sets.size(set) - 1);
-            return static_cast<Index>(given > 0 ? std::min(given, last) : 0);
-        };
-        const double* row = row_of(limits, set, 4);
-        return SoftLimits{rank(row[0]), rank(row[1]), row[2], row[3]};
-    };
     return sets.fill(Buffer(moved), Buffer(nb::none()), [&](Pullback& pullback, Index set) {
         return pullback.pull_soft_ball(row_of(centers, set, sets.dimension()), entry_of(radii, set),
-                                       entry_of(objectives, set), limits_of(set));
+                                       entry_of(objectives, set), nu);
     });
 }
 

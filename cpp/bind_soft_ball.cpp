@@ -1,4 +1,4 @@
-#include "python_sets.hpp"
+#include "python_labelled.hpp"
 #include "soft_ball.hpp"
 #include "squares.hpp"
 
@@ -8,15 +8,21 @@ namespace {
 // Entries in a task: some tens of microseconds of a scan, and about a millisecond of solving.
 constexpr Index kTaskEntries = Index{1} << 16;
 
-// The first set of each task, and last the number of sets.
-std::vector<Index> task_starts(const Sets& sets) {
+// Call `solve(solver, set)` for every set, on the threads.
+template <class Solve>
+void for_each_set(const Sets& sets, const Solve& solve) {
     std::vector<Index> starts{0};
     for (Index set = 1; set < sets.count(); ++set) {
         const Index rows = sets.rows_before(set) - sets.rows_before(starts.back());
         if (rows * sets.dimension() >= kTaskEntries) starts.push_back(set);
     }
     starts.push_back(sets.count());
-    return starts;
+    without_gil([&] {
+        parallel_for(length(starts) - 1, [&](Index task, int /*thread*/) {
+            SoftSolver solver;
+            for (Index set = starts[task]; set < starts[task + 1]; ++set) solve(solver, set);
+        });
+    });
 }
 
 nb::tuple solve_soft_balls(const nb::tuple& set_arrays, double nu, Index most_entries) {
@@ -54,15 +60,29 @@ nb::tuple solve_soft_balls(const nb::tuple& set_arrays, double nu, Index most_en
         brackets_out[count + set] = answer.upper;
         brackets_out[2 * count + set] = answer.slack;
     };
-    without_gil([&] {
-        const std::vector<Index> starts = task_starts(sets);
-        parallel_for(length(starts) - 1, [&](Index task, int /*thread*/) {
-            SoftSolver solver;
-            for (Index set = starts[task]; set < starts[task + 1]; ++set) solve(solver, set);
-        });
-    });
+    for_each_set(sets, solve);
     return nb::make_tuple(centers.object(), scalars.object(), weights.object(), brackets.object(),
                           declined.object());
+}
+
+nb::object solve_labelled_soft_balls(const nb::tuple& set_arrays, double nu, Index most_entries) {
+    require(nu > 0 && nu <= 1, "nu must be in (0, 1]");
+    const Sets sets(set_arrays);
+    LabelledAnswers answers(sets, 3);
+    for_each_set(sets, [&](SoftSolver& solver, Index set) {
+        const Points points = sets.points(set);
+        if (points.rows.count == 0) return;
+        const SoftAnswer& answer = solver.answer();
+        if (points.rows.count * sets.dimension() <= most_entries && solver.solve(points, nu) &&
+            answer.upper - answer.lower <= answer.slack) {
+            answers.report(set, answer.center,
+                           {answer.radius, answer.objective, answer.lower_bound}, answer.weights,
+                           1);
+        } else {
+            answers.decline();
+        }
+    });
+    return answers.arrays();
 }
 
 bool solve_capped(nb::handle rows_array, nb::handle linear_array, double cap,
@@ -129,6 +149,7 @@ nb::tuple block_moments(const nb::tuple& set_arrays, nb::handle weights_array,
 
 const Binding binding([](nb::module_& module) {
     module.def("solve_soft_balls", solve_soft_balls);
+    module.def("solve_labelled_soft_balls", solve_labelled_soft_balls);
     module.def("solve_capped", solve_capped);
     module.def("block_moments", block_moments);
     module.def("bound_distances", distances);

@@ -120,20 +120,22 @@ bool Pullback::pull_ball(const double* center, double radius) {
     return balance(support_, true);
 }
 
-bool Pullback::pull_soft_ball(const double* center, double radius, double objective,
-                              SoftLimits limits) {
+bool Pullback::pull_soft_ball(const double* center, double radius, double objective, double nu) {
     if (support_.empty()) return true;
     for (const Index row : support_) rates_[row] = 2 * objective * unit_ * shares_[row];
     if (center == nullptr && radius == 0) return true;
     if (center != nullptr) std::copy_n(center, points_.dimension, shift_.begin());
-    if (radius != 0) pull_soft_radius(radius, limits);
+    const Quota quota(nu, points_.count, weights_.element == Element::kFloat32);
+    if (radius != 0) pull_soft_radius(radius, quota);
 
     const auto room = [&](Index row) {
-        return std::min(weights_.value(row), limits.largest_weight - weights_.value(row));
+        return std::min(weights_.value(row), quota.largest_weight - weights_.value(row));
     };
+    // The roundings of the weights' sum add up.
+    const double dust = kDust / std::sqrt(quota.outliers);
     std::vector<Index> free;
     for (const Index row : support_) {
-        if (room(row) > limits.dust) free.push_back(row);
+        if (room(row) > dust) free.push_back(row);
     }
     // More free points than that are affinely dependent. Those with the most room stand for all.
     if (static_cast<Index>(free.size()) > points_.dimension + 1) {
@@ -146,7 +148,7 @@ bool Pullback::pull_soft_ball(const double* center, double radius, double object
 }
 
 // The chain rule through the two distances that set the radius, with the center held still.
-void Pullback::pull_soft_radius(double cotangent, SoftLimits limits) {
+void Pullback::pull_soft_radius(double cotangent, const Quota& quota) {
     std::vector<std::pair<double, Index>> ranked(points_.count);
     for (Index row = 0; row < points_.count; ++row) {
         const double* spoke = read_spoke(row, spoke_.data());
@@ -157,8 +159,8 @@ void Pullback::pull_soft_radius(double cotangent, SoftLimits limits) {
         std::nth_element(ranked.begin(), ranked.begin() + rank, ranked.end());
         return ranked[rank];
     };
-    const auto outer = at_rank(limits.outer_rank);
-    const auto inner = at_rank(limits.inner_rank);
+    const auto outer = at_rank(quota.outer_rank);
+    const auto inner = at_rank(quota.inner_rank);
     const double radius = std::sqrt(-(outer.first + inner.first) / 2);
     if (radius == 0) return;
     const double rate = cotangent / (2 * radius);

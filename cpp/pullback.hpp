@@ -3,19 +3,9 @@
 
 #include <vector>
 
-#include "rows.hpp"
+#include "quota.hpp"
 
 namespace meb {
-
-// What `nu` allows one set, as in `Quota`.
-struct SoftLimits {
-    // The squared radius is the mean of the squared distances with these ranks, the farthest first.
-    Index outer_rank;
-    Index inner_rank;
-    double largest_weight;
-    // A weight this near to 0 or to the largest is on that bound.
-    double dust;
-};
 
 // The gradient in the points of one set at a time. It keeps its memory from set to set.
 //
@@ -29,7 +19,7 @@ class Pullback {
     // Apply the cotangents, of which the center's may be null. These return false, and leave the
     // set to LAPACK, if it needs a large linear system.
     bool pull_ball(const double* center, double radius);
-    bool pull_soft_ball(const double* center, double radius, double objective, SoftLimits limits);
+    bool pull_soft_ball(const double* center, double radius, double objective, double nu);
 
     // Write a row's gradient, unless that is zero.
     template <class T>
@@ -47,7 +37,7 @@ class Pullback {
   private:
     void place_center();
     double* read_spoke(Index row, double* spoke) const;
-    void pull_soft_radius(double cotangent, SoftLimits limits);
+    void pull_soft_radius(double cotangent, const Quota& quota);
     bool balance(const std::vector<Index>& free, bool has_radii);
 
     Rows points_;

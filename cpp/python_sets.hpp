@@ -71,6 +71,13 @@ class Sets {
         return offsets_ ? starts_[set] : set * size_;
     }
 
+    // The length of the array's axis of rows, and where along it a set has its row `place`.
+    [[nodiscard]] Index size() const { return size_; }
+    [[nodiscard]] Index row(Index set, Index place) const {
+        const Index at = offsets_ ? starts_[set] + place : place;
+        return order_ ? rows_[at] : at;
+    }
+
     [[nodiscard]] Points points(Index set) const {
         Rows rows = points_.rows(offsets_ ? 0 : set);
         rows.unit = unit_;

@@ -12,19 +12,8 @@ namespace {
 
 // Between this and its inverse, squared distances and their products are far from float64's ends.
 constexpr double kLeastSquare = 1e-140;
-// A weight below this share of the cap is what rounding left of a step to zero.
-constexpr double kDust = 64 * kEps;
 
 }  // namespace
-
-Quota::Quota(double nu, Index count, bool is_float32) {
-    const double share = nu * static_cast<double>(count);
-    const double whole = std::round(share);
-    outliers = std::max(std::abs(share - whole) <= 2 * kEps * whole ? whole : share, 1.0);
-    largest_weight = round_outward(1 / std::max(share * (1 + 2 * kEps), 1.0), is_float32, false);
-    outer_rank = static_cast<Index>(std::ceil(outliers)) - 1;
-    inner_rank = outliers > 1 ? std::min(static_cast<Index>(outliers), count - 1) : 0;
-}
 
 void bound_distances(const Rows& rows, const double* center, double* out) {
     const double factor = 1 + static_cast<double>(sum_depth(rows.dimension) + 9) * (kEps / 2);

@@ -6,18 +6,9 @@
 
 #include "capped.hpp"
 #include "certificate.hpp"
+#include "quota.hpp"
 
 namespace meb {
-
-// As in `quota.py`.
-struct Quota {
-    Quota(double nu, Index count, bool is_float32);
-
-    double outliers;
-    double largest_weight;
-    Index outer_rank;
-    Index inner_rank;
-};
 
 struct SoftAnswer {
     // Numbers of the result's dtype.

@@ -5,7 +5,7 @@ import pytest
 
 import meb_xp
 from meb_xp import _compiled
-from meb_xp._compiled.pullback import Solved, pull_balls
+from meb_xp._compiled.pullback import Solved, pull_balls, pull_soft_balls
 from meb_xp._problems.ball import gradient
 from meb_xp._problems.soft_ball import gradient as soft_gradient
 
@@ -59,7 +59,7 @@ def test_soft_balls(size, dimension, nu, used, dtype):
     given = GENERATOR.normal(size=(5, dimension)), *GENERATOR.normal(size=(2, 5))
     cotangents = [array if index in used else None for index, array in enumerate(given)]
     solved, unshuffle = shuffled(points, weights)
-    found = unshuffle(soft_gradient.compiled_pull(solved, *cotangents, nu=nu)[0])
+    found = unshuffle(pull_soft_balls(solved, *cotangents, nu=nu)[0])
     expected, _ = soft_gradient.pull(points, weights, *cotangents, mask=None, nu=nu)
     for ours, theirs in zip(found.reshape(points.shape), expected, strict=True):
         assert_close(ours, theirs)

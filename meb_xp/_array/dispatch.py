@@ -1,5 +1,6 @@
 """Recognise what the caller passed."""
 
+import functools
 import mmap
 import sys
 from typing import Any
@@ -15,14 +16,20 @@ _DLPACK_CPU = 1
 _MOST_AXES = 64
 
 
+@functools.cache
+def _torch_backend() -> Any:
+    """That module imports torch. An import statement would cost microseconds at every call."""
+    from . import torch_backend
+
+    return torch_backend
+
+
 def backend_of(array: Array) -> Backend:
     """The backend for an array's library and device."""
     if isinstance(array, np.ndarray | np.generic):
         return HOST
     if compat.is_torch_array(array):
-        from .torch_backend import TorchBackend
-
-        return TorchBackend(array.device)
+        return _torch_backend().backend_on(array.device)
     if compat.is_cupy_array(array):
         from .cupy_backend import CuPyBackend
 
@@ -68,9 +75,7 @@ def plain_view(value: Any) -> np.ndarray | None:
         return value
     if not compat.is_torch_array(value):
         return None
-    from .torch_backend import is_plain
-
-    return value.numpy(force=True) if is_plain(value) else None
+    return value.numpy(force=True) if _torch_backend().is_plain(value) else None
 
 
 def unnest(value: Any) -> tuple[Array, ...] | None:

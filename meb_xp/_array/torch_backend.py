@@ -64,7 +64,7 @@ class TorchBackend(Backend):
 
     @contextlib.contextmanager
     def guard(self) -> Iterator[None]:
-        with self.precise(), torch.no_grad():
+        with np.errstate(all="ignore"), _no_autocast(self.device), torch.no_grad():
             yield
 
     def to_host(self, array: Array) -> np.ndarray:
@@ -182,5 +182,12 @@ class TorchBackend(Backend):
             with self.guard():
                 return pullback(saved, cotangents)
 
-        with self.precise():
+        with _no_autocast(self.device):
             return torch_autograd.attach(outputs, inputs, guarded)
+
+
+_CPU = TorchBackend(torch.device("cpu"))
+
+
+def backend_on(device: torch.device) -> TorchBackend:
+    return _CPU if device == _CPU.device else TorchBackend(device)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .labels import Labelled
 from .loading import kernels
 
 
@@ -111,6 +112,12 @@ def solve_ball(
     return kernels().solve_ball(points, rtol, atol, limit, unit)
 
 
+def solve_labelled_balls(sets: Sets, rtol: float, atol: float, limit: int) -> Labelled | None:
+    """`BallSolver` for the sets of `sort_labels`, in one call. None unless all converge."""
+    found = kernels().solve_labelled_balls(sets, rtol, atol, limit)
+    return found and Labelled(*found)
+
+
 def farthest(
     points: np.ndarray,
     center: np.ndarray,
@@ -118,7 +125,7 @@ def farthest(
     mask: np.ndarray | None = None,
     radii: np.ndarray | None = None,
 ) -> tuple[np.ndarray, float] | None:
-    """The rising indices of up to `count` rows that reach farthest, and a bound on the others.
+    """The rising indices of the `count` farthest rows or fewer, and a bound on the others.
 
     The farthest row is among them, or else ties with one to rounding. None stands for NaN or inf,
     for no row that counts, or for distances whose squares leave the range of float64.

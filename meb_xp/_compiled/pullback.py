@@ -43,16 +43,15 @@ def pull_soft_balls(
     center: np.ndarray | None,
     radius: np.ndarray | None,
     objective: np.ndarray | None,
-    limits: np.ndarray | None,
+    *,
+    nu: float,
 ) -> Gradients | None:
-    """The gradient in the points.
-
-    The center and the radius need `limits` (B, 4): the two ranks that set the radius, the largest
-    weight, and how near to a bound a weight is on it.
-    """
+    """The gradient in the points. A set's n is the number of its rows."""
     moved = np.zeros(solved.points.shape, solved.weights.dtype)
-    cotangents = _as_doubles(center, radius, objective, limits)
-    return (moved, None) if kernels().pull_soft_balls(solved, cotangents, moved) else None
+    is_complete = kernels().pull_soft_balls(
+        solved, _as_doubles(center, radius, objective), nu, moved
+    )
+    return (moved, None) if is_complete else None
 
 
 def _as_doubles(*arrays: np.ndarray | None) -> tuple[np.ndarray | None, ...]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .ball import Sets
+from .labels import Labelled
 from .loading import kernels
 
 
@@ -26,6 +27,12 @@ class SoftAnswers(NamedTuple):
 def solve_soft_balls(sets: Sets, nu: float, most_entries: int) -> SoftAnswers:
     """Solve each set of up to `most_entries` to rounding."""
     return SoftAnswers(*kernels().solve_soft_balls(sets, nu, most_entries))
+
+
+def solve_labelled_soft_balls(sets: Sets, nu: float, most_entries: int) -> Labelled | None:
+    """The same for the sets of `sort_labels`. None unless all are solved to rounding."""
+    found = kernels().solve_labelled_soft_balls(sets, nu, most_entries)
+    return found and Labelled(*found)
 
 
 def solve_capped(

@@ -30,6 +30,19 @@ class Ragged:
     radii: Array | None = None
     name: str = "points"
 
+    @classmethod
+    def of_runs(
+        cls,
+        points: Array,
+        order: Array | None,
+        offsets: np.ndarray,
+        radii: Array | None = None,
+        name: str = "points",
+    ) -> "Ragged":
+        """The sets that are not empty, from the `offsets` of all."""
+        numbers = np.diff(offsets).nonzero()[0]
+        return cls(points, order, np.append(offsets[numbers], offsets[-1]), numbers, radii, name)
+
     @cached_property
     def backend(self) -> Backend:
         return backend_of(self.points)

@@ -8,14 +8,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._compiled.pullback import pull_balls
-from .._problems.ball import enclosing_ball, gradient
-from .._problems.sets import Derivative
+from .._problems.ball import enclosing_ball
+from .._problems.ball.gradient import derivative
 from . import _sets
 from ._operands import Operands
 from ._operators import batch_rule, call_pullback
-
-_BALL = _sets.Problem(enclosing_ball, ("center", "radius"))
 
 
 @torch.library.custom_op("meb_xp::enclosing_ball", mutates_args=())
@@ -34,7 +31,7 @@ def _solve(
     sets = Operands(points, radii, mask, labels, n_labels)
     options = {"method": method, "rtol": rtol, "atol": atol, "max_iter": max_iter}
     options["nan_policy"] = nan_policy
-    center, radius, weights = _sets.solve(_BALL, sets, options)
+    center, radius, weights = _sets.solve(enclosing_ball, derivative(method), sets, options)
     return center, radius, weights
 
 
@@ -64,10 +61,9 @@ def _pull(
     method: str,
     labels: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
-    if method != "auto" and center.any():
-        gradient.check_center_derivative(method)
-    derivative = Derivative(gradient.pull, pull_balls)
-    return _sets.pull_back(derivative, points, weights, labels, (center, radius), radii is not None)
+    return _sets.pull_back(
+        derivative(method), points, weights, labels, (center, radius), radii is not None
+    )
 
 
 @_pull.register_fake

@@ -9,7 +9,7 @@ Small input crosses to NumPy here at once, since a call on a small tensor costs 
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -37,24 +37,18 @@ def _output_shapes(points: Tensor, n_labels: int | None, scalars: int) -> tuple[
     return (*batch, shape[-1]), *[batch] * scalars, shape[:-1]
 
 
-class Problem(NamedTuple):
-    """A function of `meb_xp`, as an operator needs it."""
-
-    function: Callable[..., Any]
-    #: The differentiable fields of its result, center first.
-    fields: tuple[str, ...]
-    #: Whether its derivative needs every row that counts. The others then get the weight −1.
-    every_row: bool = False
-
-
 def solve(
-    problem: Problem,
+    function: Callable[..., Any],
+    derivative: Derivative,
     sets: Operands,
     options: dict[str, Any],
 ) -> tuple[Tensor, ...]:
-    """The problem's fields, and the weights."""
+    """The differentiable fields of `function`'s result, and the weights.
+
+    If the derivative needs every row that counts, the other rows get the weight −1.
+    """
     home = backend_of(sets.points)
-    shapes = _output_shapes(sets.points, sets.n_labels, len(problem.fields) - 1)
+    shapes = _output_shapes(sets.points, sets.n_labels, len(derivative.names) - 1)
     dtype = result_dtype(sets.points)
     if sets.labels is not None and sets.points.ndim > 2:
         sets = _as_one_member(sets)
@@ -64,10 +58,10 @@ def solve(
     points = _placed(sets.points, home, backend)
     radii, mask, labels = (a if a is None else _placed(a, home, backend) for a in sets[1:4])
     given = options if radii is None else options | {"radii": radii}
-    result = problem.function(points, mask=mask, labels=labels, n_labels=sets.n_labels, **given)
+    result = function(points, mask=mask, labels=labels, n_labels=sets.n_labels, **given)
     placed = Operands(points, radii, mask, labels, sets.n_labels)
-    weights = _marked_weights(result, placed, options["nan_policy"], problem.every_row)
-    found = [*(getattr(result, name) for name in problem.fields), weights]
+    weights = _marked_weights(result, placed, options["nan_policy"], derivative.every_row)
+    found = [*(getattr(result, name) for name in derivative.names), weights]
     pairs = zip(found, shapes, strict=True)
     if backend is HOST:  # These arrays are new, so a tensor may take their memory.
         return tuple(home.from_host(values.reshape(shape), dtype) for values, shape in pairs)

@@ -3,19 +3,16 @@
 Exported programs name these operators, so new arguments go last and have defaults.
 """
 
-import functools
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from .._problems.sets import Derivative
-from .._problems.soft_ball import gradient, soft_ball
+from .._problems.soft_ball import soft_ball
+from .._problems.soft_ball.gradient import derivative
 from . import _sets
 from ._operands import Operands
 from ._operators import batch_rule, call_pullback
-
-_SOFT_BALL = _sets.Problem(soft_ball, ("center", "radius", "objective"), every_row=True)
 
 
 @torch.library.custom_op("meb_xp::soft_ball", mutates_args=())
@@ -32,7 +29,7 @@ def _solve(
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     sets = Operands(points, None, mask, labels, n_labels)
     options = {"nu": nu, "nan_policy": nan_policy, "rtol": rtol, "atol": atol, "max_iter": max_iter}
-    center, radius, objective, weights = _sets.solve(_SOFT_BALL, sets, options)
+    center, radius, objective, weights = _sets.solve(soft_ball, derivative(nu), sets, options)
     return center, radius, objective, weights
 
 
@@ -53,9 +50,7 @@ def _pull(
     radius: Tensor,
     objective: Tensor,
 ) -> Tensor:
-    pull = functools.partial(gradient.pull, nu=nu)
-    derivative = Derivative(pull, functools.partial(gradient.compiled_pull, nu=nu), every_row=True)
-    return _sets.pull_back(derivative, points, weights, labels, (center, radius, objective))[0]
+    return _sets.pull_back(derivative(nu), points, weights, labels, (center, radius, objective))[0]
 
 
 @_pull.register_fake

@@ -1,27 +1,19 @@
 """The public function."""
 
+import functools
 from typing import Any, Unpack, overload
 
 import numpy as np
 
-from ..._array import Array, untraced
-from ..._compiled.pullback import pull_balls
+from ..._array import untraced
 from ..._keywords import SetKeywords
-from ..._solvers.stopping import Callback, Monitor, Options
-from ..sets import Derivative, open_sets
-from ..short_path import Problem, solve_labelled
-from . import gradient
-from .compiled import CompiledBalls, small_ball
+from ..._solvers.stopping import Callback, Options
+from ..sets import open_sets
+from ..short_path import solve_labelled
+from .gradient import derivative
 from .result import Ball
+from .small import labelled_balls, small_ball
 from .solve import solve
-
-_LABELLED = Problem(
-    Ball,
-    Monitor,
-    lambda sets, rule: CompiledBalls(sets, rule, None, None),
-    Derivative(gradient.pull, pull_balls),
-    differentiable=2,
-)
 
 
 @overload
@@ -117,11 +109,14 @@ def enclosing_ball(
         and (ball := small_ball(points, method, rtol, atol, max_iter)) is not None
     ):
         return ball
-    options = Options(method, rtol, atol, max_iter, callback)
-    if labels is not None and radii is mask is init is None:
-        ball = solve_labelled(_LABELLED, points, labels, n_labels, nan_policy, options)
+    if labels is not None and radii is mask is callback is init is None:
+        kernel = functools.partial(labelled_balls, (method, rtol, atol, max_iter))
+        ball = solve_labelled(
+            kernel, Ball, derivative("auto"), points, labels, n_labels, nan_policy
+        )
         if ball is not None:
             return ball
+    options = Options(method, rtol, atol, max_iter, callback)
     sets = open_sets(
         points,
         mask=mask,
@@ -133,12 +128,4 @@ def enclosing_ball(
     )
     with sets.backend.guard():
         ball = solve(sets, options, init)
-
-    def pull(points: Array, weights: Array, *cotangents: Array | None) -> tuple[Array, Array]:
-        if cotangents[0] is not None:
-            gradient.check_center_derivative(method)
-        return gradient.pull(points, weights, *cotangents)
-
-    # The kernel would not refuse the center's derivative of an inexact support.
-    kernel = pull_balls if method == "auto" else None
-    return sets.attach(ball, ("center", "radius"), pull, kernel=kernel)
+    return sets.attach(ball, derivative(method))

@@ -9,20 +9,31 @@ With c̄ = 0 the solution is a = R̄u/(ρ·u), which needs no solve.
 """
 
 from ..._array import Array, Backend
+from ..._compiled.pullback import pull_balls
 from ..._points import measure
 from ..._points.stack import Stack
 from ..._weights import scatter_rows
+from ..sets import Derivative
 
 # Roundings added to the diagonal. Where the support is affinely dependent the center has no
 # derivative, and this picks a finite one. One refinement removes its effect elsewhere.
 _RIDGE = 64
 
 
-def check_center_derivative(method: str) -> None:
-    if method != "auto":
+def derivative(method: str) -> Derivative:
+    names = ("center", "radius")
+    return Derivative(names, pull, pull_balls) if method == "auto" else Derivative(names, _inexact)
+
+
+def _inexact(
+    points: Array, weights: Array, center_cotangent: Array | None, radius_cotangent: Array | None
+) -> tuple[Array, Array]:
+    """`pull` for the weights of a first-order method."""
+    if center_cotangent is not None:
         raise NotImplementedError(
             'the derivative of center needs an exact support; use method="auto"'
         )
+    return pull(points, weights, None, radius_cotangent)
 
 
 def pull(

@@ -95,7 +95,7 @@ def enclosing_cap(
     )
     with sets.backend.guard():
         cap = Cap(*solve(sets, options, Vectors()))
-    return sets.attach(cap, ("center", "angle"), gradient.pull_cap, [cap.angle])
+    return sets.attach(cap, gradient.CAP, [cap.angle])
 
 
 @overload
@@ -163,6 +163,4 @@ def geo_circle(
     )
     with sets.backend.guard():
         circle = GeoCircle(*solve(sets, options, Degrees()))
-    names = ("longitude", "latitude", "angle", "radius")
-    fields = (circle.longitude, circle.latitude, circle.angle)
-    return sets.attach(circle, names, gradient.pull_circle, fields)
+    return sets.attach(circle, gradient.CIRCLE, (circle.longitude, circle.latitude, circle.angle))

@@ -10,6 +10,7 @@ from ..._array import Array, Backend, backend_of
 from ..._rounding import norms
 from ..._weights import scatter_rows
 from ..ball import gradient as ball
+from ..sets import Derivative
 from . import globe
 from .sphere import unit_rows
 
@@ -91,3 +92,7 @@ def _pull_units(
 def _scattered(backend: Backend, slots: Array, moves: Array, points: Array) -> Array:
     moves = backend.cast(moves, backend.float_dtype(points.dtype))
     return scatter_rows(slots, moves, points.shape[1])
+
+
+CAP = Derivative(("center", "angle"), pull_cap)
+CIRCLE = Derivative(("longitude", "latitude", "angle", "radius"), pull_circle)

@@ -87,4 +87,4 @@ def enclosing_ellipsoid(
         found = solve(sets, options)
         rank = found.rank if sets.shape else sets.backend.from_host(found.rank)
     fields = (found.radius, found.volume, rank, found.axes, found.semi_axes)
-    return sets.attach(found, ("radius", "volume"), gradient.pull, fields)
+    return sets.attach(found, gradient.DERIVATIVE, fields)

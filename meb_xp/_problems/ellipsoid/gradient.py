@@ -7,6 +7,7 @@ is that at fixed weights: uᵢ(kS)⁻¹(xᵢ − c) for the point xᵢ, within t
 from ..._array import Array, backend_of
 from ..._points import measure
 from ..._weights import scatter_rows
+from ..sets import Derivative
 
 
 def pull(
@@ -41,3 +42,6 @@ def pull(
     moves = weights[..., None] * backend.matmul(normals, xp.matrix_transpose(axes))
     moves = backend.cast(moves, backend.float_dtype(points.dtype))
     return scatter_rows(slots, moves, points.shape[1]), None
+
+
+DERIVATIVE = Derivative(("radius", "volume"), pull)

@@ -22,6 +22,8 @@ Kernel: TypeAlias = Callable[..., Gradients | None]
 
 
 class Derivative(NamedTuple):
+    #: The differentiable fields of the result, in the order of their cotangents.
+    names: tuple[str, ...]
     pull: Pull
     kernel: Kernel | None = None
     #: Whether `pull` gets the rows without weight too, and the keyword `mask` (B, n) or None.
@@ -74,6 +76,16 @@ class Derivative(NamedTuple):
                 grown = backend.cast(xp.reshape(grown, (1, -1)), held.dtype)
                 growths += backend.scatter(rows, grown, size)[0, :]
         return moves, growths
+
+    def of_solved(
+        self, solved: Solved, per_set: Sequence[Array | None]
+    ) -> tuple[Array, Array | None]:
+        """The same for sets that a kernel has solved, of which some may be empty."""
+        found = self.kernel and self.kernel(solved, *per_set)
+        if found is not None:
+            return found
+        held = Ragged.of_runs(solved.points, solved.order, solved.offsets)
+        return self._replace(kernel=None).of_ragged(held, solved.weights, per_set)
 
     def _pull(
         self, points: Array, weights: Array, mask: Array | None, per_set: Sequence[Array | None]

@@ -49,10 +49,7 @@ class Grouping(NamedTuple):
         if self.labels is not None:
             order, offsets = sort_labels(self.labels, self.n_sets)
         assert offsets is not None
-        sizes = np.diff(offsets)
-        numbers = sizes.nonzero()[0]
-        offsets = np.append(offsets[numbers], offsets[-1])
-        return Ragged(points, order, offsets, numbers, radii, name), sizes
+        return Ragged.of_runs(points, order, offsets, radii, name), np.diff(offsets)
 
     def weights(self, backend: Backend, rows: Array, values: Array, owners: Array) -> Weights:
         """Flat weights on `rows`, indexed as the caller's sets are."""

@@ -17,7 +17,7 @@ from ..._solvers.driver import drive
 from ..._solvers.stopping import Monitor, Options
 from ..._weights import Weights
 from ..runs import Answer, Run, Together
-from .derivative import Derivative, Kernel, Pull
+from .derivative import Derivative
 from .grouping import Grouping
 
 #: What a solver gets: one set, sets of one size, or sets of unequal size. None of them is empty.
@@ -169,23 +169,15 @@ class Sets:
     # Gradients
 
     def attach(
-        self,
-        result: _Result,
-        names: Sequence[str],
-        pull: Pull,
-        extra: Sequence[Array] = (),
-        *,
-        kernel: Kernel | None = None,
-        every_row: bool = False,
+        self, result: _Result, derivative: Derivative, extra: Sequence[Array] = ()
     ) -> _Result:
-        """`result`, with the fields `names` differentiable by `pull`. Call it outside a guard.
+        """`result`, with the fields of `derivative` differentiable. Call it outside a guard.
 
         `extra` are arrays (..., *) of the batch, which `pull` gets after the cotangents.
-        `Derivative` explains the other arguments.
         """
         if not self.backend.tracks(*self.inputs):
             return result
-        weights, derivative = Weights(*result._weights), Derivative(pull, kernel, every_row)
+        weights, names = Weights(*result._weights), derivative.names
 
         def pullback(_: Sequence[Array], cotangents: Sequence[Array]) -> Sequence[Array | None]:
             return self._gradients(derivative, weights, [*cotangents, *extra])

@@ -6,6 +6,7 @@ from ... import _compiled
 from ..._array import Array
 from ..._compiled import soft_ball as kernels
 from ..._compiled.ball import Sets
+from ..._compiled.labels import Labelled
 from ..._points.array import ArrayPoints
 from ..._points.views import kernel_view
 from ..._solvers import dense
@@ -28,6 +29,11 @@ _SAFE_DISTANCES = 1e-100, 1e100
 def most_entries(dimension: int) -> int:
     """The largest set that the kernel solves whole."""
     return min(MOST_ENTRIES, _MOST_ROWS * dimension)
+
+
+def labelled_soft_balls(nu: float, sets: Sets) -> Labelled | None:
+    """The kernel for `solve_labelled`. It solves to rounding, which meets any tolerance."""
+    return kernels.solve_labelled_soft_balls(sets, nu, most_entries(sets.points.shape[-1]))
 
 
 class CompiledSoftBalls:

@@ -8,11 +8,10 @@ import numpy as np
 from ..._array import is_dask, untraced
 from ..._keywords import SetKeywords
 from ..._solvers.stopping import Callback, Options
-from ..sets import Derivative, open_sets
-from ..short_path import Problem, solve_labelled
-from . import gradient
-from .certificate import RootMonitor
-from .compiled import CompiledSoftBalls
+from ..sets import open_sets
+from ..short_path import solve_labelled
+from .compiled import labelled_soft_balls
+from .gradient import derivative
 from .quota import check_nu
 from .result import SoftBall
 from .solve import solve
@@ -86,17 +85,14 @@ def soft_ball(
             "soft_ball takes no Dask array, since it keeps a weight for every row; compute() "
             "points, or store them with dask.array.store and pass a memory map"
         )
-    pull = functools.partial(gradient.pull, nu=nu)
-    kernel = functools.partial(gradient.compiled_pull, nu=nu)
-    if labels is not None and mask is None:
-        derivative = Derivative(pull, kernel, every_row=True)
-        problem = Problem(
-            SoftBall, RootMonitor, lambda sets, _: CompiledSoftBalls(sets, nu), derivative, 3
+    if labels is not None and mask is callback is None:
+        kernel = functools.partial(labelled_soft_balls, nu)
+        ball = solve_labelled(
+            kernel, SoftBall, derivative(nu), points, labels, n_labels, nan_policy
         )
-        ball = solve_labelled(problem, points, labels, n_labels, nan_policy, options)
         if ball is not None:
             return ball
     sets = open_sets(points, mask=mask, labels=labels, n_labels=n_labels, nan_policy=nan_policy)
     with sets.backend.guard():
         ball = solve(sets, nu, options)
-    return sets.attach(ball, ("center", "radius", "objective"), pull, every_row=True, kernel=kernel)
+    return sets.attach(ball, derivative(nu))

@@ -11,14 +11,20 @@ The squared radius is the mean of two squared distances from the center, and fol
 rule. One of them may be that of a point with no weight, so `pull` needs every row.
 """
 
-import numpy as np
+from functools import partial
 
-from ..._array import HOST, Array, Backend
-from ..._compiled.pullback import Gradients, Solved, pull_soft_balls
+from ..._array import Array, Backend
+from ..._compiled.pullback import pull_soft_balls
 from ..._points import measure
 from ..._points.stack import Stack
 from ..ball.gradient import center_shares
+from ..sets import Derivative
 from .quota import DUST, Quota
+
+
+def derivative(nu: float) -> Derivative:
+    names = ("center", "radius", "objective")
+    return Derivative(names, partial(pull, nu=nu), partial(pull_soft_balls, nu=nu), every_row=True)
 
 
 def pull(
@@ -65,22 +71,6 @@ def pull(
     return spokes, None
 
 
-def compiled_pull(
-    solved: Solved, center: Array, radius: Array, objective: Array, *, nu: float
-) -> Gradients | None:
-    """`pull` by the compiled kernel, for the cotangents of these fields."""
-    limits = None
-    if center is not None or radius is not None:
-        quota = Quota.of(HOST, nu, np.diff(solved.offsets), solved.weights.dtype)
-        limits = np.concatenate([quota.ranks, quota.largest_weight, _dust(HOST, quota)], axis=1)
-    return pull_soft_balls(solved, center, radius, objective, limits)
-
-
-def _dust(backend: Backend, quota: Quota) -> Array:
-    """How near to a bound (B, 1) a weight counts as on it. The roundings of its sum add up."""
-    return DUST * backend.eps(backend.wide) / backend.xp.sqrt(quota.outliers)
-
-
 def _radius_rates(backend: Backend, squares: Array, quota: Quota) -> Array:
     """The multiple (B, n) of its spoke that is each point's gradient, with the center fixed."""
     xp = backend.xp
@@ -94,7 +84,8 @@ def _balance(backend: Backend, spokes: Array, weights: Array, quota: Quota, shif
     """The solution a (B, n), which is zero unless a set has two free points."""
     xp, (_, size, dimension) = backend.xp, spokes.shape
     room = xp.minimum(weights, backend.cast(quota.largest_weight, weights.dtype) - weights)
-    dust = _dust(backend, quota)
+    # A weight this near to a bound counts as on it. The roundings of the weights' sum add up.
+    dust = DUST * backend.eps(backend.wide) / xp.sqrt(quota.outliers)
     width = min(int(xp.max(xp.count_nonzero(room > dust, axis=1))), dimension + 1)
     if width < 2:
         return xp.zeros_like(weights)

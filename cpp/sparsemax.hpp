@@ -38,9 +38,9 @@ T row_peak(const T* row, Index size) {
     return unordered != 0 ? std::numeric_limits<T>::quiet_NaN() : peak;
 }
 
-// The peak gets at most 1, so only the entries within 1 of it can get anything. Returns how many.
+// Keep the entries whose excess is at least `least`, and return how many.
 template <class T>
-Index gather_candidates(const T* row, Index size, T peak, SparsemaxCandidate* candidates) {
+Index gather_candidates(const T* row, Index size, T peak, T least, SparsemaxCandidate* candidates) {
     constexpr Index lanes = kLanes<T>;
     Index count = 0;
     const auto keep = [&](Index index) {
@@ -48,18 +48,19 @@ Index gather_candidates(const T* row, Index size, T peak, SparsemaxCandidate* ca
     };
     Index i = 0;
     for (; i + lanes <= size; i += lanes) {
-        for (unsigned bits = lane_bits(load(row + i) - peak >= -1); bits != 0; bits &= bits - 1) {
+        for (unsigned bits = lane_bits(load(row + i) - peak >= least); bits != 0;
+             bits &= bits - 1) {
             keep(i + __builtin_ctz(bits));
         }
     }
     for (; i < size; ++i) {
-        if (row[i] - peak >= -1) keep(i);
+        if (row[i] - peak >= least) keep(i);
     }
     return count;
 }
 
 // Michelot's method. A threshold that counts too many entries is too low, so those below it can
-// go. Each round but the last drops one at least, and usually half. The peak always stays.
+// go. Each round but the last drops one at least, and usually half. The largest always stays.
 inline double drop_to_support(SparsemaxCandidate* candidates, Index& count) {
     double threshold = -1;
     for (Index before = count + 1; count < before;) {
@@ -77,6 +78,32 @@ inline double drop_to_support(SparsemaxCandidate* candidates, Index& count) {
     return threshold;
 }
 
+// An excess below which no entry gets anything. The peak gets at most 1, so −1 will do. In a long
+// row, the threshold of the largest entries of some blocks is much nearer: more entries only raise
+// it.
+template <class T>
+T least_excess(const T* row, Index size, T peak, SparsemaxCandidate* candidates) {
+    constexpr Index lanes = kLanes<T>;
+    constexpr Index block = 32 * lanes;
+    if (size < 4 * block) return -1;
+    Index count = 0;
+    for (Index start = 0; start + block <= size; start += block) {
+        Vector<T> tops = load(row + start);
+        for (Index i = start + lanes; i < start + block; i += lanes) {
+            const Vector<T> values = load(row + i);
+            tops = values > tops ? values : tops;
+        }
+        for (unsigned bits = lane_bits(tops - peak >= -1); bits != 0; bits &= bits - 1) {
+            candidates[count++] = {static_cast<double>(tops[__builtin_ctz(bits)]) - peak, 0};
+        }
+    }
+    if (count == 0) return -1;
+    // This covers the roundings of the threshold's sum, and of an excess in T.
+    const double error =
+        static_cast<double>(count) * 0x1p-52 + 4 * std::numeric_limits<T>::epsilon();
+    return static_cast<T>(std::max(drop_to_support(candidates, count) - error, -1.0));
+}
+
 // A row that is all -inf gives zeros, and one with NaN or +inf gives NaN.
 template <class T>
 void sparsemax_row(const T* row, Index size, T* result, SparsemaxCandidate* candidates) {
@@ -88,7 +115,8 @@ void sparsemax_row(const T* row, Index size, T* result, SparsemaxCandidate* cand
     }
     std::fill_n(result, size, T{0});
     if (std::isinf(peak)) return;
-    Index count = gather_candidates(row, size, peak, candidates);
+    const T least = least_excess(row, size, peak, candidates);
+    Index count = gather_candidates(row, size, peak, least, candidates);
     const double threshold = drop_to_support(candidates, count);
     for (Index i = 0; i < count; ++i) {
         result[candidates[i].index] = static_cast<T>(candidates[i].excess - threshold);

@@ -25,6 +25,8 @@ def by_bisection(scores):
 def test_values(both_paths, size, dtype):
     noise = torch.randn(size, dtype=torch.float64, generator=torch.Generator().manual_seed(size))
     rows = [noise, 1e-3 * noise, 1e30 * noise, noise + 1e6, noise.round(), 0 * noise]
+    # The best scores come last, where they fill no whole block of the kernel.
+    rows += [0.05 * noise, noise.sort().values, noise.sort().values ** 9]
     scores = torch.stack(rows).to(getattr(torch, dtype))
     eps = torch.finfo(scores.dtype).eps
     assert_close(sparsemax(scores).double(), by_bisection(scores), rtol=0, atol=4 * eps)

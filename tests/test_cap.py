@@ -50,6 +50,17 @@ def test_one_set_and_a_masked_batch_on_every_device(device, dtype):
     np.testing.assert_allclose(device.get(caps.weights)[4], mask[4] / 2, atol=1e-4)
 
 
+@pytest.mark.parametrize("spread", [0, 1e-7, 0.2])
+def test_the_short_path_for_a_batch_changes_nothing(spread, dtype):
+    directions = cone(6, 20, 3, spread=spread).astype(dtype)
+    short, general = enclosing_cap(directions), enclosing_cap(directions, mask=True)
+    for index, one in enumerate(directions):
+        assert_cap_certified(one, short[index])
+    for name in ("center", "angle", "lower_bound", "weights", "converged", "n_iter", "counts"):
+        ours, theirs = getattr(short, name), getattr(general, name)
+        np.testing.assert_allclose(ours, theirs, atol=16 * np.finfo(dtype).eps, strict=True)
+
+
 def test_labels_and_lists_on_every_device(device):
     longitude, labels = np.array([179, 10, -177, 30, 20, 99.0]), np.array([0, 2, 0, 2, 2, -1])
     sets = [device.put(longitude[labels == k]) for k in range(3)]

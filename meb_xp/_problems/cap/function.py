@@ -10,8 +10,8 @@ from ..._solvers.stopping import Callback, Options
 from ..sets import open_sets
 from . import globe, gradient
 from .charts import Degrees, Vectors
-from .compiled import small_cap
 from .result import Cap, GeoCircle
+from .small import small_cap
 from .solve import solve
 
 

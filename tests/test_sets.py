@@ -190,6 +190,14 @@ def test_the_short_path_for_labels_changes_nothing(solve, dtype):
     torch.testing.assert_close(*found)
 
 
+def test_the_short_path_leaves_a_large_linear_system_to_the_portable_derivative():
+    points = torch.eye(300, dtype=torch.float64, requires_grad=True)
+    ball = enclosing_ball(points, labels=torch.ones(300, dtype=torch.int64), n_labels=3)
+    (gradient,) = torch.autograd.grad(ball.center[1, 0], points)
+    # Moving all the points moves the center by as much.
+    torch.testing.assert_close(gradient.sum(0), points[0].detach())
+
+
 POINTS = np.arange(8.0).reshape(4, 2)
 CONTOURS = [np.zeros((n, 1, 2), np.int32) for n in (3, 5)]
 

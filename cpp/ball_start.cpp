@@ -110,7 +110,7 @@ void BallSearch::prove_by_two_rows() {
     const auto consider = [&](Index row) {
         double square = 0;
         squares(rows.slice(row, row + 1), origin, &square);
-        if (square > second.reach && points_.counts(row)) second = {square, row};
+        if (square > second.distance && points_.counts(row)) second = {square, row};
     };
     for (const Leader& leader : leaders_) consider(leader.row);
     // The leaders may all be alike.

@@ -148,7 +148,7 @@ void BlockPricing::solve(const Points& points, const Index* names, Scanner& scan
         const double peak = scanner.scan(center, radius);
         if (peak == kInfinity || support.size() > kLargestSupport) return;
         if (peak < radius + excess && excess > 0) return;
-        // The members reach as far as the radius, so they may be among the leaders.
+        // The members lie on the boundary, so they may be among the leaders.
         const Index size = block_size(support);
         scanner.find_leaders(size + support.size(), leaders_);
         members_.resize(support.size());

@@ -1,10 +1,10 @@
-#include "scan.hpp"
+// The sweep of a `Scanner`, which bounds every group of rows.
 
 #include <algorithm>
 #include <cmath>
 
 #include "directions.hpp"
-#include "squares.hpp"
+#include "scan_blocks.hpp"
 #include "threads.hpp"
 
 namespace meb {
@@ -16,62 +16,6 @@ constexpr Index kGroupBytes = 256;
 constexpr Index kMostGroups = Index{1} << 22;
 // About 20 µs of reading.
 constexpr Index kTaskBytes = Index{1} << 18;
-// Above the distance that underflow can hide in float64, and in float32, for any row length.
-constexpr double kUnderflow = 0x1p-480;
-constexpr double kCoarseUnderflow = 0x1p-54;
-// Stands for a row that the mask leaves out.
-constexpr double kLeftOut = -1;
-
-// The largest of some values, or infinity if one is NaN.
-inline double largest(const double* values, Index count) {
-    constexpr Index lanes = kLanes<double>;
-    double peak = kLeftOut;
-    double sum = 0;
-    Index i = 0;
-    if (count >= lanes) {
-        Doubles peaks = load(values);
-        Doubles sums = peaks;
-        for (i = lanes; i + lanes <= count; i += lanes) {
-            peaks = maximum(peaks, load(values + i));
-            sums += load(values + i);
-        }
-        peak = max_lanes(peaks);
-        sum = sum_lanes(sums);
-    }
-    for (; i < count; ++i) {
-        peak = std::max(peak, values[i]);
-        sum += values[i];
-    }
-    return std::isnan(sum) ? kInfinity : peak;
-}
-
-// Ties go to the earlier row, so that the order is total.
-constexpr auto reaches_farther = [](const Leader& a, const Leader& b) {
-    return a.reach > b.reach || (a.reach == b.reach && a.row < b.row);
-};
-
-// Keep the best `count`, and return the reach of the next.
-double keep_best(std::vector<Leader>& leaders, Index count) {
-    if (length(leaders) <= count) return -kInfinity;
-    std::nth_element(leaders.begin(), leaders.begin() + count, leaders.end(), reaches_farther);
-    const double next = leaders[count].reach;
-    leaders.resize(count);
-    return next;
-}
-
-// Gathers the best `count` of a stream in rising order of rows. `rest` bounds all the others.
-struct Selection {
-    std::vector<Leader>& leaders;
-    Index count;
-    double rest = kLeftOut;
-
-    void offer(double reach, Index row) {
-        if (reach <= rest) return;
-        leaders.push_back({reach, row});
-        if (length(leaders) >= 3 * count + 16) finish();
-    }
-    void finish() { rest = std::max(rest, keep_best(leaders, count)); }
-};
 
 }  // namespace
 
@@ -167,17 +111,6 @@ double Scanner::sweep_part(Index begin, Index end, double moved, double limit, b
     return largest(bounds + begin, end - begin);
 }
 
-// Call `use(first row, count, values)` for blocks of the rows from `begin` up to `end`.
-template <class Use>
-void Scanner::for_blocks(Index begin, Index end, bool coarse, const Use& use) const {
-    double values[kBlockRows];
-    for (Index start = begin; start < end; start += kBlockRows) {
-        const Index count = std::min(kBlockRows, end - start);
-        measure(start, start + count, coarse, values);
-        use(start, count, values);
-    }
-}
-
 // Bound groups that together fill at most a block, or one group of any size.
 void Scanner::read_groups(Index begin, Index end, double limit, bool coarse) {
     double* bounds = bounds_.data();
@@ -194,7 +127,7 @@ void Scanner::read_groups(Index begin, Index end, double limit, bool coarse) {
     const double unclear = limit + 8 * (limit * (coarse_factor_ - 1) + coarse_margin_);
     for (Index group = begin; group < end; ++group) {
         const double value = bounds[group];
-        const double bound = bounds[group] = reach_of(value, coarse);
+        const double bound = bounds[group] = distance_of(value, coarse);
         if (coarse) {
             if (bound > limit && (bound <= unclear || bound == kInfinity)) {
                 read_groups(group, group + 1, limit, false);
@@ -205,7 +138,7 @@ void Scanner::read_groups(Index begin, Index end, double limit, bool coarse) {
     }
 }
 
-// Values that rank the rows: their squared distances, or their reach if they have radii.
+// Values that rank the rows: their squared distances, or with radii the distances themselves.
 void Scanner::measure(Index begin, Index end, bool coarse, double* values) const {
     const Rows rows = points_.rows.slice(begin, end);
     if (coarse) {
@@ -221,8 +154,8 @@ void Scanner::measure(Index begin, Index end, bool coarse, double* values) const
         for (Index i = 0; i < rows.count; ++i) {
             const bool is_exact =
                 values[i] == 0 && radii[i] < 0x1p53 && lies_at_center(begin + i, begin + i + 1);
-            const double reach = std::sqrt(values[i]) * factor + margin + radii[i];
-            values[i] = is_exact ? radii[i] : reach * (1 + 2 * kEps);
+            const double distance = std::sqrt(values[i]) * factor + margin + radii[i];
+            values[i] = is_exact ? radii[i] : distance * (1 + 2 * kEps);
         }
     }
     if (points_.has_mask()) {
@@ -232,12 +165,6 @@ void Scanner::measure(Index begin, Index end, bool coarse, double* values) const
             values[i] = choices[*mask.address(i) != 0 ? 1 : 0];
         }
     }
-}
-
-inline double Scanner::reach_of(double value, bool coarse) const {
-    if (value < 0 || points_.has_radii()) return value;
-    return coarse ? std::sqrt(value) * coarse_factor_ + coarse_margin_
-                  : std::sqrt(value) * precise_factor_ + kUnderflow;
 }
 
 // Whether a square of zero is exact, and not an underflow.
@@ -254,56 +181,6 @@ bool Scanner::lies_at_center(Index begin, Index end) const {
         }
     }
     return true;
-}
-
-// Choose the best `count` groups just read, and return a bound on the others.
-double Scanner::select_groups(Index count) {
-    chosen_.clear();
-    Selection selection{chosen_, count};
-    for (Index group = 0; group < groups_; ++group) {
-        if (bounds_[group] > selection.rest && readings_[group] != Reading::kSkipped) {
-            selection.offer(bounds_[group], group);
-        }
-    }
-    selection.finish();
-    return selection.rest;
-}
-
-double Scanner::find_leaders(Index count, std::vector<Leader>& leaders) {
-    double rest = select_groups(count);
-    if (group_rows_ == 1) {
-        leaders = chosen_;
-    } else {
-        leaders.clear();
-        // A row that ties with the next group must still be able to lead.
-        Selection selection{leaders, count, std::max(kLeftOut, std::nextafter(rest, kLeftOut))};
-        for (const Leader& group : chosen_) {
-            const bool coarse = readings_[group.row] == Reading::kCoarse;
-            const auto offer = [&](Index start, Index size, const double* values) {
-                for (Index i = 0; i < size; ++i)
-                    selection.offer(reach_of(values[i], coarse), start + i);
-            };
-            for_blocks(first_row(group.row), first_row(group.row + 1), coarse, offer);
-        }
-        selection.finish();
-        rest = std::max(rest, selection.rest);
-    }
-    std::sort(leaders.begin(), leaders.end(), reaches_farther);
-    return rest < 0 ? -kInfinity : rest;
-}
-
-void Scanner::find_spread_leaders(Index count, std::vector<Index>& rows) {
-    select_groups(count);
-    for (const Leader& group : chosen_) {
-        Leader best{kLeftOut, first_row(group.row)};
-        const auto keep = [&](Index start, Index size, const double* values) {
-            const double value = largest(values, size);
-            if (value > best.reach)
-                best = {value, start + (std::find(values, values + size - 1, value) - values)};
-        };
-        if (group_rows_ > 1) for_blocks(best.row, first_row(group.row + 1), false, keep);
-        rows.push_back(best.row);
-    }
 }
 
 }  // namespace meb

@@ -1,8 +1,8 @@
-// The scan for the points that reach farthest from a center. A point's reach is its distance, plus
-// its radius if it has one.
+// The scan for the points that lie farthest from a center. The distance of a point with a radius
+// includes that radius.
 //
 // The scanner keeps one upper bound for each group of a few rows. When the center moves, the
-// triangle inequality keeps those bounds true, and only groups that may now reach past a limit are
+// triangle inequality keeps those bounds true, and only groups that may now pass a limit are
 // read again. Narrow dtypes are ranked in float32, and measured in float64 where that cannot
 // decide.
 #pragma once
@@ -14,7 +14,7 @@
 namespace meb {
 
 struct Leader {
-    double reach;
+    double distance;
     Index row;
 };
 
@@ -22,14 +22,14 @@ class Scanner {
   public:
     void open(const Points& points);
 
-    // Move to `center`, and return an upper bound on every reach: infinity if a point is not finite
-    // or too far away. Groups that stay within `limit` need not be read.
+    // Move to `center`, and return an upper bound on every distance: infinity if a point is not
+    // finite or too far away. Groups that stay within `limit` need not be read.
     double scan(const double* center, double limit);
 
     // That bound after a scan, tight to float64's rounding unless it is below the limit.
     double tighten();
 
-    // At most `count` rows that reach farthest among those just read, in falling order. Returns a
+    // At most `count` of the farthest rows among those just read, in falling order. Returns a
     // bound on the other rows just read.
     double find_leaders(Index count, std::vector<Leader>& leaders);
 
@@ -44,7 +44,7 @@ class Scanner {
     double sweep_part(Index begin, Index end, double moved, double limit, bool coarse);
     void read_groups(Index begin, Index end, double limit, bool coarse);
     void measure(Index begin, Index end, bool coarse, double* values) const;
-    [[nodiscard]] double reach_of(double value, bool coarse) const;
+    [[nodiscard]] double distance_of(double value, bool coarse) const;
     [[nodiscard]] bool lies_at_center(Index begin, Index end) const;
     [[nodiscard]] Index first_row(Index group) const {
         return std::min(group * group_rows_, points_.rows.count);

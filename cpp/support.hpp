@@ -1,4 +1,4 @@
-// The dual active-set method for the ball, on affinely independent points that bear weight.
+// The dual active-set method for the ball, on affinely independent points that have weight.
 //
 // With y the points less an origin, it maximises Σ uᵢ·linearᵢ − ‖c‖² over weights u on the simplex,
 // where c = Σ uᵢyᵢ and linearᵢ = ‖yᵢ‖² − (growth + shortfallᵢ)². The last term is zero for points;

@@ -55,7 +55,7 @@ def test_the_backend_replaces_every_method_that_would_compute_on_the_host():
     from meb_xp._array.backend import Backend
     from meb_xp._array.cupy_backend import CuPyBackend
 
-    methods = {name: f for name, f in vars(Backend).items() if inspect.isfunction(f)}
+    methods = dict(inspect.getmembers(Backend, inspect.isfunction))
     on_host = {name for name, f in methods.items() if "to_host(" in inspect.getsource(f)}
     on_host -= {"adopt", "host_view"}  # These only move an array.
     assert {"solve", "top_k"} <= on_host <= set(vars(CuPyBackend))

@@ -1,6 +1,6 @@
 """The array layer: the only code that asks which library or device it has."""
 
-from .backend import Array, Backend, DType, Pullback, evenly, parts
+from .backend import Backend, Pullback
 from .dispatch import (
     as_array,
     backend_of,
@@ -12,6 +12,8 @@ from .dispatch import (
     unnest,
 )
 from .numpy_backend import HOST
+from .place import Array, DType
+from .slices import evenly, parts
 from .torch_hooks import allow_in_torch_load, untraced
 
 __all__ = [

@@ -1,207 +1,24 @@
 """What the Array API standard lacks, or leaves slow, behind one class."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = Any
-DType: TypeAlias = Any
+from . import host_routines
+from .place import Array, DType, Place
+from .slices import parts
+
 Pullback: TypeAlias = Callable[..., Sequence[Array | None]]
 
-# TF32 keeps 10 bits of a float32 factor. It can be switched on from outside the process, so
-# every float32 product off the CPU is taken to be this coarse.
-TF32_EPS = 2.0**-10
 
-
-def parts(size: int, step: int) -> Iterator[slice]:
-    """Consecutive slices of at most `step`, and at least 1. The standard lets none pass the end."""
-    step = max(1, step)
-    return (slice(start, min(start + step, size)) for start in range(0, size, step))
-
-
-def evenly(size: int, count: int) -> slice:
-    """At most `count` evenly spaced entries of `size`, from the first on."""
-    return slice(0, size, -(-size // count))
-
-
-class Backend:
-    """One library on one device.
+class Backend(Place):
+    """The operations of one library on one device.
 
     This class serves any library that follows the standard. Its subclasses replace the methods
     that their library does faster, or does wrongly.
     """
-
-    #: Whether the library compiles each operation for each new shape, as JAX does. That takes as
-    #: long as a whole solve in NumPy, which then does the work: see `stand_ins`.
-    compiles_operations = False
-
-    def __init__(
-        self, xp: Any, device: Any, *, on_cpu: bool, has_float64: bool, has_int64: bool = True
-    ) -> None:
-        self.xp = xp
-        self.device = device
-        self.on_cpu = on_cpu
-        #: The widest float here. Certificates are computed in it.
-        self.wide: DType = xp.float64 if has_float64 else xp.float32
-        #: The widest signed integer here, for indices, labels and counts.
-        self.index_dtype: DType = xp.int64 if has_int64 else xp.int32
-        #: Elements in one temporary: cache-sized on a CPU, worth a launch on a GPU.
-        self.block_size = 2**16 if on_cpu else 2**24
-        #: Elements of input that a stacked solver takes at once. Fewer pay too much for each call.
-        self.chunk_size = 2**19 if on_cpu else 2**24
-        #: Elements that an operation works through in about the time that calling it costs.
-        self.call_size = 2**11 if on_cpu else 2**18
-        #: Whether a call is a launch, which costs as much for one set as for thousands.
-        self.launches = not on_cpu
-        #: Whether code may branch on a value for free. On a GPU that is a synchronization.
-        self.branches_freely = on_cpu
-
-    def guard(self) -> contextlib.AbstractContextManager[Any]:
-        """The context for a solve: this device, full precision, no graph, no float warnings.
-
-        Overflow and NaN are found in the results, where their cause can be named.
-        """
-        return np.errstate(all="ignore")
-
-    def precise(self) -> contextlib.AbstractContextManager[Any]:
-        """Like `guard`, for arithmetic that the library should differentiate by itself."""
-        return self.guard()
-
-    def is_same(self, other: "Backend") -> bool:
-        return bool(self.xp is other.xp and self.device == other.device)
-
-    # Moving and creating
-
-    def to_host(self, array: Array) -> np.ndarray:
-        """The values as a NumPy array, which may share memory with `array`."""
-        return np.from_dlpack(array)
-
-    def from_host(self, values: Any, dtype: DType = None) -> Array:
-        """Host values as an array on this device."""
-        return self.xp.asarray(values, dtype=dtype, device=self.device)
-
-    def adopt(self, array: Array, dtype: DType = None) -> Array:
-        """An array from anywhere, here. Floats that NumPy lacks travel as float32."""
-        from .dispatch import backend_of
-
-        origin = backend_of(array)
-        if self.is_same(origin):
-            return array if dtype is None else self.cast(array, dtype)
-        if not isinstance(array, np.ndarray | np.generic) and origin.is_narrow(array.dtype):
-            array = origin.cast(origin.detach(array), origin.xp.float32)
-        return self.from_host(origin.to_host(array), dtype)
-
-    def move(self, array: Array, device: Any) -> Array:
-        """`array` on another device of its library."""
-        return array.to_device(device)
-
-    def host_view(self, array: Array) -> np.ndarray | None:
-        """The memory of `array`, for the compiled kernels; None if it is not the host's."""
-        return self.to_host(array) if self.on_cpu else None
-
-    def is_cheap_on_host(self, array: Array, limit: int) -> bool:
-        """Whether NumPy can stand in for this backend on `array`, copying at most `limit` bytes."""
-        if self.wide != self.xp.float64 and not self.is_kind(array.dtype, "real floating"):
-            return False  # The results would have another dtype there.
-        if math.prod(array.shape) * self.itemsize(array.dtype) <= limit:
-            return True
-        return self.on_cpu and not self.is_narrow(array.dtype)
-
-    def stand_ins(self, *arrays: Array) -> list[Array]:
-        """The points to compute on, with no graph: all here, or all in NumPy if that is quicker.
-
-        Their results have the same dtype in either place, and `adopt` brings them back.
-        """
-        from .numpy_backend import HOST
-
-        if not self.compiles_operations:
-            return [self.detach(array) for array in arrays]
-        views = [HOST.adopt(array) for array in arrays]
-        if self.wide == self.xp.float64:
-            return views
-        if any(HOST.may_round(view, np.float32) for view in views):
-            return list(arrays)  # NumPy would answer in float64, which cannot come back.
-        return [HOST.cast(view, np.float32) for view in views]
-
-    def full(self, shape: tuple[int, ...], value: float, dtype: DType) -> Array:
-        return self.xp.full(shape, value, dtype=dtype, device=self.device)
-
-    def arange(self, stop: int) -> Array:
-        return self.xp.arange(stop, device=self.device)
-
-    def cast(self, array: Array, dtype: DType) -> Array:
-        """`array` in `dtype`, with no copy if it has that already."""
-        return array if array.dtype == dtype else self.xp.astype(array, dtype)
-
-    def exactly(self, array: Array, dtype: DType) -> Array:
-        """`cast` to a float, except for integers that it may round. `subtract` takes those."""
-        return array if self.may_round(array, dtype) else self.cast(array, dtype)
-
-    def alike(self, arrays: list[Array]) -> list[Array]:
-        """Arrays of several dtypes in one that holds them all. Libraries promote differently."""
-        dtypes = {array.dtype for array in arrays}
-        if len(dtypes) == 1:
-            return arrays
-        if not any(self.is_kind(dtype, "real floating") for dtype in dtypes) and not any(
-            self.is_kind(dtype, "unsigned integer") and self.itemsize(dtype) == 8
-            for dtype in dtypes
-        ):
-            return [self.cast(array, self.index_dtype) for array in arrays]
-        narrow = all(self.float_dtype(dtype) == self.xp.float32 for dtype in dtypes)
-        return [self.cast(array, self.xp.float32 if narrow else self.wide) for array in arrays]
-
-    def publish(self, array: Array) -> Array:
-        """`array` in the form that the library's own functions return."""
-        return array
-
-    # Dtypes
-
-    def is_kind(self, dtype: DType, kind: str | tuple[str, ...]) -> bool:
-        return bool(self.xp.isdtype(dtype, kind))
-
-    def float_dtype(self, dtype: DType) -> DType:
-        """The dtype of results for input of this dtype."""
-        if not self.is_kind(dtype, "real floating"):
-            return self.wide
-        return self.xp.float64 if self.xp.finfo(dtype).bits == 64 else self.xp.float32
-
-    def is_narrow(self, dtype: DType) -> bool:
-        """Whether `dtype` is a float of less than 32 bits."""
-        return self.itemsize(dtype) < 4 and self.is_kind(dtype, "real floating")
-
-    def may_round(self, array: Array, dtype: DType) -> bool:
-        """Whether `array` may hold integers that the float `dtype` cannot."""
-        return (
-            array.dtype != dtype
-            and self.is_kind(array.dtype, "integral")
-            and self.itemsize(array.dtype) >= (8 if dtype == self.xp.float64 else 4)
-        )
-
-    def host_dtype(self, dtype: DType) -> type[np.floating]:
-        """NumPy's name for float32 or float64."""
-        return np.float32 if dtype == self.xp.float32 else np.float64
-
-    def itemsize(self, dtype: DType) -> int:
-        if hasattr(dtype, "itemsize"):
-            return int(np.dtype(dtype).itemsize if isinstance(dtype, type) else dtype.itemsize)
-        if self.is_kind(dtype, "bool"):
-            return 1
-        info = self.xp.iinfo if self.is_kind(dtype, "integral") else self.xp.finfo
-        return int(info(dtype).bits) // 8
-
-    def eps(self, dtype: DType) -> float:
-        return 2.0**-23 if dtype == self.xp.float32 else 2.0**-52
-
-    def product_eps(self, dtype: DType) -> float:
-        """The relative error that `@` may add to each term, beyond IEEE rounding."""
-        return TF32_EPS if dtype == self.xp.float32 and not self.on_cpu else 0.0
-
-    def is_packed(self, array: Array) -> bool:
-        """Whether `@` reads this array where it lies, with no hidden copy."""
-        return False
 
     # Arithmetic
 
@@ -269,16 +86,16 @@ class Backend:
     def solve(self, matrix: Array, vector: Array) -> Array:
         """Solve a stack of systems. A singular one gives non-finite values and no error."""
         xp = self.xp
-        solution = _solve_on_host(self.to_host(matrix), self.to_host(vector))
+        solution = host_routines.solve(self.to_host(matrix), self.to_host(vector))
         return xp.asarray(solution, device=self.device)
 
     def inverse(self, matrices: Array) -> Array:
         """Inverses of a stack. A singular one gives non-finite values and no error."""
-        return self.from_host(_inverse_on_host(self.to_host(matrices)))
+        return self.from_host(host_routines.inverse(self.to_host(matrices)))
 
     def cholesky(self, matrices: Array) -> Array:
         """Lower factors of a stack. One that is not positive definite gives junk and no error."""
-        return self.from_host(_cholesky_on_host(self.to_host(matrices)))
+        return self.from_host(host_routines.cholesky(self.to_host(matrices)))
 
     # Selection
 
@@ -294,7 +111,7 @@ class Backend:
 
     def scatter(self, indices: Array, values: Array, size: int) -> Array:
         """Zeros of length `size` with `values` added at `indices`: (..., k) -> (..., size)."""
-        dense = _scatter_on_host(self.to_host(indices), self.to_host(values), size)
+        dense = host_routines.scatter(self.to_host(indices), self.to_host(values), size)
         return self.xp.asarray(dense, device=self.device)
 
     def top_k(self, values: Array, count: int) -> Array:
@@ -343,9 +160,6 @@ class Backend:
 
     # Differentiation
 
-    def detach(self, array: Array) -> Array:
-        return array
-
     def tracks(self, *arrays: Array | None) -> bool:
         """Whether the library wants derivatives with respect to any of these."""
         return False
@@ -359,42 +173,3 @@ class Backend:
         None for an unused one, and returns one gradient or None for each input.
         """
         return tuple(outputs)
-
-
-def _solve_on_host(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.solve(matrix, vector[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        # NumPy refuses the whole stack for one singular member.
-        regular = np.linalg.slogdet(matrix)[0] != 0
-        solution = np.full_like(vector, np.nan)
-        solution[regular] = np.linalg.solve(matrix[regular], vector[regular][..., None])[..., 0]
-        return solution
-
-
-def _inverse_on_host(matrices: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        regular = np.linalg.slogdet(matrices)[0] != 0
-        inverses = np.full_like(matrices, np.nan)
-        inverses[regular] = np.linalg.inv(matrices[regular])
-        return inverses
-
-
-def _cholesky_on_host(matrices: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.cholesky(matrices)
-    except np.linalg.LinAlgError:
-        # NumPy refuses the whole stack for one such member, so halve it until that is alone.
-        if len(matrices) == 1:
-            return np.full_like(matrices, np.nan)
-        return np.concatenate([_cholesky_on_host(half) for half in np.array_split(matrices, 2)])
-
-
-def _scatter_on_host(indices: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    batch = indices.shape[:-1]
-    dense = np.zeros(math.prod(batch) * size, dtype=values.dtype)
-    starts = np.arange(math.prod(batch)).reshape((*batch, 1)) * size
-    np.add.at(dense, (indices + starts).reshape(-1), values.reshape(-1))
-    return dense.reshape((*batch, size))

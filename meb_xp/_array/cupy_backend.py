@@ -11,7 +11,8 @@ import array_api_compat.cupy
 import cupy
 import numpy as np
 
-from .backend import Array, Backend, DType
+from .backend import Backend
+from .place import Array, DType
 
 # `cupy.linalg.solve` loops in Python over a stack of larger systems, at 6 launches each.
 _LARGEST_BATCHED_ORDER = 256

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .backend import Array, Backend
+from .backend import Backend
+from .place import Array
 
 _CUPY_WITH_TOOLKIT = 'pip install "cupy-cuda13x[ctk]", or "cupy-cuda12x[ctk]" for CUDA 12'
 _INSTALL = {"torch": "pip install torch", "cupy": _CUPY_WITH_TOOLKIT}

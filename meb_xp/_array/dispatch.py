@@ -8,9 +8,10 @@ from typing import Any
 import array_api_compat as compat
 import numpy as np
 
-from .backend import Array, Backend
+from .backend import Backend
 from .host_input import as_host_array
 from .numpy_backend import HOST
+from .place import Array
 
 _DLPACK_CPU = 1
 _MOST_AXES = 64

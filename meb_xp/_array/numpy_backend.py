@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .backend import Array, Backend, DType
+from .backend import Backend
+from .place import Array, DType
 
 # NumPy pays for each run of its innermost loop. Rows shorter than this are faster by columns.
 _SHORT_ROW = 12

@@ -7,7 +7,8 @@ from typing import Any
 import torch
 from torch.autograd import forward_ad
 
-from .backend import Array, Pullback
+from .backend import Pullback
+from .place import Array
 
 
 def is_tracked(array: Array | None) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 import torch
 
 from . import torch_autograd
-from .backend import Array, Backend, DType, Pullback
+from .backend import Backend, Pullback
 from .numpy_backend import HOST
+from .place import Array, DType
 
 # bfloat16, which oneDNN may use for float32 products, keeps 7 bits of a factor.
 _BFLOAT16_EPS = 2.0**-7

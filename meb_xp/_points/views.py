@@ -1,8 +1,13 @@
 """Points as the compiled kernels read them."""
 
 from .. import _compiled
-from .._array import Array, backend_of
+from .._array import Array, Backend, backend_of
 from .._compiled.ball import Sets
+
+
+def goes_to_kernels(home: Backend, points: Array) -> bool:
+    """Whether points of another library than NumPy are solved on the host, by the kernels."""
+    return _compiled.available() and home.is_cheap_on_host(points)
 
 
 def kernel_view(points: Array, *others: Array | None) -> Sets | None:

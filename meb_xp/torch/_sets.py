@@ -14,13 +14,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .. import _compiled
 from .._array import HOST, Array, Backend, backend_of
 from .._checks import finite_rows
 from .._points.labels import as_labels
+from .._points.views import goes_to_kernels
 from .._problems.sets import Derivative
 from .._problems.sets.grouping import Grouping
-from .._problems.sets.opening import CROSSING_BYTES
 from ._operands import Operands
 from ._operators import result_dtype
 
@@ -54,7 +53,7 @@ def solve(
         sets = _as_one_member(sets)
     # In NumPy, sets of one point would pass for an OpenCV contour.
     may_cross = options.get("method", "auto") == "auto" and sets.points.shape[-2] > 1
-    backend = HOST if may_cross and _crosses(home, sets.points) else home
+    backend = HOST if may_cross and goes_to_kernels(home, sets.points) else home
     points = _placed(sets.points, home, backend)
     radii, mask, labels = (a if a is None else _placed(a, home, backend) for a in sets[1:4])
     given = options if radii is None else options | {"radii": radii}
@@ -81,10 +80,6 @@ def _marked_weights(result: Any, sets: Operands, nan_policy: str, every_row: boo
         spoiled = _by_row(backend, xp.isnan(result.radius), sets.labels)
         weights = xp.where(counted & spoiled, math.nan, weights)
     return xp.where(counted, weights, -1.0) if every_row else weights
-
-
-def _crosses(home: Backend, points: Tensor) -> bool:
-    return _compiled.available() and home.is_cheap_on_host(points, CROSSING_BYTES)
 
 
 def _placed(array: Tensor, home: Backend, backend: Backend) -> Array:
@@ -128,11 +123,11 @@ def pull_back(
 ) -> tuple[Tensor, Tensor]:
     """The gradients in the points and in their radii, given a cotangent for each other output."""
     home, rows, shares, places = backend_of(points), points, weights, None
-    crosses = _crosses(home, points)
+    crosses = goes_to_kernels(home, points)
     if not (crosses or derivative.every_row):  # The rows with weight may be few enough.
         places = (weights.flatten() != 0).nonzero()[:, 0]
         rows = points.detach().flatten(end_dim=-2).index_select(0, places)
-        shares, crosses = weights.flatten().index_select(0, places), _crosses(home, rows)
+        shares, crosses = weights.flatten().index_select(0, places), goes_to_kernels(home, rows)
         labels = None if labels is None else labels.flatten().index_select(0, places)
     backend, batch = HOST if crosses else home, cotangents[-1].shape
     with backend.guard():

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import _compiled
 from ..._array import HOST, Array, Backend, as_array, backend_of, is_dask, is_sparse
 from ..._checks import (
     RowError,
@@ -22,14 +21,11 @@ from ..._points.labels import as_labels
 from ..._points.lists import is_unequal, join_per_point, join_sets
 from ..._points.opening import open_foreign, open_hull
 from ..._points.stack import Stack
+from ..._points.views import goes_to_kernels
 from .grouping import Grouping
 from .solving import Sets
 
 NAN_POLICIES = ("raise", "propagate", "omit")
-
-#: Input of at most this many bytes leaves its device for the compiled kernels. The copy takes
-#: about as long as ten launches, and a solve there takes hundreds.
-CROSSING_BYTES = 2**20
 
 
 class _Given(NamedTuple):
@@ -155,9 +151,7 @@ def _placed(given: _Given, home: Backend, first_order: bool) -> _Given:
     if home is HOST:
         return given
     (points,) = home.stand_ins(given.points)
-    crosses = backend_of(points) is HOST or (
-        not first_order and _compiled.available() and home.is_cheap_on_host(points, CROSSING_BYTES)
-    )
+    crosses = backend_of(points) is HOST or (not first_order and goes_to_kernels(home, points))
 
     def placed(array: Array | None) -> Array | None:
         if array is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._array import Array, Backend, DType
-from ..._array.backend import TF32_EPS
+from ..._array.place import TF32_EPS
 
 # Up to this many vectors, multiplying entry by entry moves no more bytes than split products do.
 _FEW_VECTORS = 12

@@ -148,6 +148,18 @@ def test_only_the_array_layer_names_a_library():
     assert naming == {"_array", "torch"}
 
 
+def test_the_command_line_and_the_pictures_use_the_public_interface():
+    package, private = Path(meb_xp.__file__).parent, set()
+    for path in [*(package / "cli").rglob("*.py"), *(package / "plot").rglob("*.py")]:
+        depth = len(path.relative_to(package).parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == depth:
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                private |= {name for name in names if name[0] == "_" != name[1]}
+    # These know no solver. They move arrays, for which only the array layer may name a library.
+    assert private == {"_display", "_array.devices"}
+
+
 def test_each_layer_imports_only_those_before_it():
     layers = ["_array", "_compiled", "_projection", "_solvers", "_points", "_problems"]
     package = Path(meb_xp.__file__).parent

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from .._array import backend_of
 from .._display import host
 from . import _geometry
 from ._canvas import Canvas
@@ -178,7 +177,7 @@ def draw_one(
     canvas.key(f"{kind.noun}'s shadow" if canvas.projected else kind.noun, BLUE)
     title = picture.title()
     if kind.has_outliers:
-        inside = host(result.contains(backend_of(result.center).from_host(points)))
+        inside = host(result.contains(points))
         outliers = np.flatnonzero(~inside & np.isfinite(points).all(axis=1))
         support = support[inside[support]]
         title += f", {len(outliers):,} of {len(points):,} outside"

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._array import backend_of
 from .._display import host
 from . import _geometry
 from ._canvas import FILL, Canvas
@@ -21,14 +20,11 @@ Excess = Callable[[np.ndarray], np.ndarray]
 
 
 def draw_kernel_ball(canvas: Canvas, ball: Any, points: np.ndarray) -> Any:
-    def upload(rows: np.ndarray) -> Any:
-        return backend_of(ball.weights).from_host(rows, ball.weights.dtype)
-
     def excess(places: np.ndarray) -> np.ndarray:
-        rows = upload(places.reshape(-1, 2)[:, : canvas.dimension])
+        rows = places.reshape(-1, 2)[:, : canvas.dimension]
         return host(ball.distance(rows)).reshape(places.shape[:-1]) - float(ball.radius)
 
-    outside = ~host(ball.contains(upload(points)))
+    outside = ~host(ball.contains(points))
     canvas.cloud(points, "points")
     canvas.support(points, np.setdiff1d(host(ball.support), np.flatnonzero(outside)))
     if outside.any():

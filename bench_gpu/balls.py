@@ -1,10 +1,7 @@
 """The ball: its targets on each device, and the peers on each kind of data."""
 
-import ctypes
 import functools
-import platform
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -62,23 +59,8 @@ def targets(setting: Setting) -> Iterator[Row]:
     yield cost(data.label("Gaussian", many), long, "× the time of a tenth as many", short, must=12)
     for points in (few, many, gaussian(size(10_000), 1000)):
         call = functools.partial(meb_xp.enclosing_ball, points)
-        share = max(peak_bytes(call), _resident_bytes(call)) / points.nbytes
+        share = peak_bytes(call) / points.nbytes
         yield Row(data.label("Gaussian", points), share, "of the input in extra memory", must=0.25)
-
-
-def _resident_bytes(call: Callable[[], object]) -> int:
-    """How far a call raises the process's memory, with glibc. Python cannot trace the kernels'."""
-    if platform.libc_ver()[0] != "glibc":
-        return 0
-
-    def peak() -> int:
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-
-    ctypes.CDLL(None).malloc_trim(0)
-    Path("/proc/self/clear_refs").write_text("5")  # This resets the peak.
-    before = peak()
-    call()
-    return peak() - before
 
 
 def _race(

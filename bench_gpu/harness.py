@@ -1,11 +1,14 @@
 """Devices, clocks and the rows that suites report."""
 
+import ctypes
 import dataclasses
 import math
+import platform
 import statistics
 import time
 import tracemalloc
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +24,7 @@ FASTER = "× faster than "
 class Device:
     name: str
     put: Callable[[np.ndarray], Any]
-    wait: Callable[[], object] = lambda: None
+    synchronize: Callable[[], object] = lambda: None
     is_gpu: bool = False
 
 
@@ -113,10 +116,10 @@ def best_time(
     """
 
     def timed() -> tuple[float, Any]:
-        device.wait()
+        device.synchronize()
         start = time.perf_counter()
         result = call()
-        device.wait()
+        device.synchronize()
         return time.perf_counter() - start, result
 
     first, result = timed()
@@ -133,13 +136,27 @@ def in_turns(*clocks: Callable[[], float]) -> list[float]:
 
 
 def peak_bytes(call: Callable[[], Any]) -> int:
-    """The most that Python and NumPy hold during a call, beyond what they held before."""
+    """The most memory that a call adds: by Python's count, or by the system's if that is more.
+
+    Python cannot see what the kernels allocate. The system also counts the pages of a mapped file,
+    so read such a file once beforehand.
+    """
+    has_counter = platform.libc_ver()[0] == "glibc"
+    if has_counter:
+        ctypes.CDLL(None).malloc_trim(0)
+        Path("/proc/self/clear_refs").write_text("5")  # This resets the peak.
+    before = _resident_peak() if has_counter else 0
     tracemalloc.start()
     try:
         call()
-        return tracemalloc.get_traced_memory()[1]
+        traced = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+    return max(traced, _resident_peak() - before) if has_counter else traced
+
+
+def _resident_peak() -> int:
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def seconds(value: float) -> str:

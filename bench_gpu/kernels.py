@@ -83,6 +83,15 @@ def _detect(
     return row
 
 
+def _small_tables() -> Iterator[Row]:
+    """These fits take about a millisecond, so they show the fixed cost of a call."""
+    from sklearn import datasets, preprocessing
+
+    for name in "iris", "diabetes", "breast_cancer":
+        points = preprocessing.scale(getattr(datasets, f"load_{name}")().data)
+        yield _detect(name.replace("_", " ").capitalize(), points, points, nu=0.05)
+
+
 def _gaussians(setting: Setting) -> Iterator[Row]:
     points, new = data.gaussian(setting.size(20_000), 16), data.gaussian(5000, 16, seed=1)
     row = _detect("Gaussian", points, new, nu=0.05)
@@ -112,6 +121,7 @@ def kernels(setting: Setting) -> Iterator[Row]:
         races += rows
     yield summary(f"Outlier detection on {len(samples)} real tables", races, headline=True)
     yield from (_detect(name, *sample, nu=0.05, narrow=True) for name, sample in samples.items())
+    yield from _small_tables()
     yield from _gaussians(setting)
 
     points = samples["Proteins"][0]

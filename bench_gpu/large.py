@@ -91,7 +91,7 @@ def large(setting: Setting) -> Iterator[Row]:
                     work,
                     peak / file.nbytes,
                     "of the file in extra memory",
-                    f"{peak / 1e6:.3g} MB that Python sees; solved in {seconds(times[name][-1])}",
+                    f"{peak / 1e6:.3g} MB; solved in {seconds(times[name][-1])}",
                     must=0.125,
                 )
     for name, (few, many) in times.items():

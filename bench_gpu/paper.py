@@ -108,6 +108,6 @@ def _follow(
         curve.append((time.perf_counter() - start, radius / best - 1))
         return curve[-1][0] > budget or curve[-1][1] < 1e-10
 
-    reach = np.linalg.norm(points - run(record), axis=1).max()
-    require(reach / best - 1 <= curve[-1][1] + 1e-12, "the center does not give the radius")
+    radius = np.linalg.norm(points - run(record), axis=1).max()
+    require(radius / best - 1 <= curve[-1][1] + 1e-12, "the center does not give the radius")
     return curve

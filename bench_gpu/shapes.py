@@ -223,6 +223,8 @@ def _uneven_tables(setting: Setting) -> Iterator[tuple[str, np.ndarray, np.ndarr
         yield "Gaussian with timestamps,", with_timestamps(points), points[:, :2].sum(1) > 0
     points = data.gaussian(setting.size(2000), 30)
     yield "Column scales from 1 to 1e12,", points * np.logspace(0, 12, 30), points.sum(1) > 0
+    points = data.gaussian(50, 2)
+    yield "Gaussian with timestamps,", with_timestamps(points), points.sum(1) > 0
 
 
 def uneven_columns(setting: Setting) -> Iterator[Row]:

@@ -218,13 +218,13 @@ def test_the_scan_finds_the_farthest_rows(element, dimension):
     center = rng.normal(size=dimension)
     mask, radii = rng.random(5000) < 0.5, 9 * rng.random(5000)
     for extras in ({}, {"mask": mask}, {"radii": radii}):
-        reach = np.linalg.norm(points - center, axis=1) + extras.get("radii", 0)
-        reach[~extras.get("mask", np.ones(5000, bool))] = -np.inf
+        distances = np.linalg.norm(points - center, axis=1) + extras.get("radii", 0)
+        distances[~extras.get("mask", np.ones(5000, bool))] = -np.inf
         indices, rest = door.farthest(points, center, 40, **extras)
-        others = np.delete(reach, indices).max()
+        others = np.delete(distances, indices).max()
         assert (np.diff(indices) > 0).all()
         assert len(indices) == 40
-        assert others <= rest <= reach[indices].min() * (1 + 1e-5)
+        assert others <= rest <= distances[indices].min() * (1 + 1e-5)
     assert door.farthest(points[:7], center, 40)[1] == -np.inf
     assert door.farthest(points, center + 1e200, 40) is None
 

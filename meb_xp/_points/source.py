@@ -114,7 +114,7 @@ class Source(Protocol):
         """A point near the mean, from a sample."""
 
     def farthest(self, center: np.ndarray, count: int) -> Scan:
-        """The points that reach farthest from a center that `dtype` holds exactly."""
+        """The points that lie farthest from a center that `dtype` holds exactly."""
 
 
 class Hull(Source, Protocol):

@@ -21,7 +21,7 @@ _FLOPS_AN_ELEMENT = 64
 def loop_is_cheaper(backend: Backend, count: int, size: int, dimension: int) -> bool:
     """Whether `count` sets of `size` points cost less one by one than as a stack.
 
-    The constants fit the data that suits a stack least, so a doubtful case gets the loop.
+    The constants fit the data that suits a stack least, so a close case gets the loop.
     """
     order = min(size, dimension + 1)
     elements = size * (dimension + _EXTRA_COORDINATES) + order**3 / _FLOPS_AN_ELEMENT

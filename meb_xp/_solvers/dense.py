@@ -19,7 +19,7 @@ _MERGED_ORDER = 64
 def solve(problem: Subproblem, start: Solution, *, prune: bool = True) -> Solution:
     """The optimum from a feasible start, with exact zeros off its support.
 
-    A point on the boundary that bears no weight may be left with a rounding's worth. `prune`
+    A point on the boundary that needs no weight may be left with a rounding's worth. `prune`
     removes that, which suits vectors of like length.
     """
     if is_inexact(problem):

@@ -16,8 +16,8 @@ import numpy as np
 
 from .._array import Array, Backend
 from .domain import Domain
-from .driver import Progress, drive
-from .stopping import Bracket, Monitor
+from .driver import Progress
+from .stopping import Bracket
 
 #: Products are updated by increments. This many roundings cover their drift.
 DRIFT = 32
@@ -93,10 +93,6 @@ class Problem(Protocol):
 
     def restart(self, iterate: Iterate, due: Array) -> None:
         """Change the linear term of the problems that are `due` (B, 1), if need be."""
-
-
-def solve(problem: Problem, monitor: Monitor, anchor: Array | None = None) -> None:
-    drive(Trials(problem, anchor).advance, monitor)
 
 
 class Trials:

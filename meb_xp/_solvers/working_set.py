@@ -1,16 +1,14 @@
 """The working-set solver for one problem.
 
-Few points have weight. A round scans all points for the worst, adds them to those that bear
-weight, and solves that small set exactly. Each scan certifies the answer before it.
+Few points have weight. A round scans all points for the worst, adds them to the support, and solves
+that small set exactly. Each scan certifies the answer before it.
 """
 
-from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from .driver import drive
-from .stopping import Bracket, Monitor
+from .stopping import Bracket
 
 
 class Problem(Protocol):
@@ -32,8 +30,3 @@ class Rounds:
             self._problem.improve()
         self._started = True
         return self._problem.examine()
-
-
-def solve(problems: Sequence[Problem], monitor: Monitor) -> None:
-    (problem,) = problems
-    drive(Rounds(problem).advance, monitor)

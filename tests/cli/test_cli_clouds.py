@@ -149,7 +149,7 @@ def test_bare_columns_are_a_cloud_only_by_their_suffix(write, more):
         ("red,green,blue,alpha", "red,green,blue,alpha", None),
     ],
 )
-def test_doubtful_clouds_draw_a_warning(write, header, used, warning):
+def test_ambiguous_clouds_draw_a_warning(write, header, used, warning):
     row = ",".join(["1.5"] * len(header.split(",")))
     table = read_table(write(f"{header}\n{row}\n"), Request())
     assert ",".join(table.columns) == used

@@ -255,7 +255,7 @@ def test_what_is_left_out_is_said(run, write, kind, remark):
         ("town,2019,2020\nA,1,2\nB,5,1\n", "pass --header"),
     ],
 )
-def test_doubtful_columns_draw_a_warning(run, write, text, warning):
+def test_ambiguous_columns_draw_a_warning(run, write, text, warning):
     outcome = run("ball", write(text))
     assert outcome.code == 0
     assert warning in outcome.err

@@ -103,7 +103,7 @@ class BallSearch:
         return Bracket(self.lower, self.upper, slack)
 
     def _radius_about(self, center: np.ndarray, lower: float, support: int) -> float:
-        """How far the points reach from `center`, with no scan if the last one settles it."""
+        """The largest distance from `center`, with no scan if the last one settles it."""
         moved = host_norm(center - self._scanned) * (1 + (len(center) + 4) * EPS)
         if (self._scan.rest + moved) * (1 + 2 * EPS) <= lower:
             return float(self._scan.rows.distance_bounds(center, self._scan.radii).max())

@@ -58,7 +58,7 @@ class StackedBalls(Rounds[Balls]):
         solution, likely = self._begin(problem, chunk, chosen, before)
         if chunk.radii is None:
             weights, center = self.improve(problem, solution, likely)
-            # A point on the boundary that bears no weight may be left with a rounding's worth.
+            # A point on the boundary that needs no weight may be left with a rounding's worth.
             weights = xp.where(weights > 4 * backend.eps(dtype), weights, 0.0)
         else:
             shortfalls = certificate.shortfalls(backend, chunk.radii, unit, 2.0)

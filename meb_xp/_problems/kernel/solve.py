@@ -11,9 +11,11 @@ from ..._points.kernel_function import Kernel
 from ..._points.kernel_rows import group_rows, has_long_integers, home_of, take_rows
 from ..._points.kernel_settings import KernelSettings
 from ..._rounding import round_down
-from ..._solvers import excessive_gap, working_set
+from ..._solvers.driver import drive
+from ..._solvers.excessive_gap import Trials
 from ..._solvers.stopping import Monitor, Options
 from ..._solvers.subproblem import Solution
+from ..._solvers.working_set import Rounds
 from .certificate import Certifier
 from .dual import Dual, Memory
 from .result import KernelBall
@@ -30,10 +32,10 @@ PATIENCE = 24
 def solve_dual(dual: Dual, start: Solution, monitor: Monitor, memory: Memory) -> Solution:
     if monitor.options.first_order:
         smooth = Smooth(dual, start)
-        excessive_gap.solve(smooth, monitor, start.weights[None])
+        drive(Trials(smooth, start.weights[None]).advance, monitor)
         return smooth.solution
     search = Search(dual, start, monitor, memory)
-    working_set.solve([search], monitor)
+    drive(Rounds(search).advance, monitor)
     return search.solution
 
 

@@ -4,8 +4,8 @@ import sys
 from pathlib import Path
 
 from .._errors import InputError
+from ._column_warnings import warn_of_columns
 from ._delimited import DELIMITERS
-from ._doubts import warn_of_columns
 from ._formats import read_file, read_stream
 from ._incomplete import refuse_incomplete, settle_incomplete
 from ._names import axes, latitudes_and_longitudes, looks_like_id

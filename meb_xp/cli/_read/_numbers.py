@@ -82,11 +82,11 @@ class NotWholeError(Exception):
 class Numbers:
     """Reads the cells of one table, which has one decimal mark."""
 
-    def __init__(self, mark: str, doubtful: str = "") -> None:
+    def __init__(self, mark: str, ambiguous: str = "") -> None:
         self.mark = mark
         #: The separators that could mark either decimals or thousands in this table.
-        self.doubtful = doubtful
-        self._takes_plain = mark == "." and "." not in doubtful
+        self.ambiguous = ambiguous
+        self._takes_plain = mark == "." and "." not in ambiguous
         #: For each unusual spelling that was met, a note on its first use.
         self.spellings: dict[str, str] = {}
 
@@ -98,7 +98,7 @@ class Numbers:
         if votes:
             return cls("," if votes[","] > votes["."] else ".")
         # Semicolons are the sign of a locale in which 1.234 can be a thousand and more.
-        return cls(".", doubtful=",." if delimiter == ";" else ",")
+        return cls(".", ambiguous=",." if delimiter == ";" else ",")
 
     def read(self, cell: str, place: str) -> float:
         if self._takes_plain and _PLAIN.fullmatch(cell) and math.isfinite(value := float(cell)):
@@ -111,7 +111,7 @@ class Numbers:
         value = float(digits.replace(",", ".").lower().replace("d", "e"))
         if not math.isfinite(value):
             raise InputError(f"{place}: {quote(cell)} is too large for a 64-bit float")
-        if any(mark in signed for mark in self.doubtful) and len(_marks_that_fit(cell)) > 1:
+        if any(mark in signed for mark in self.ambiguous) and len(_marks_that_fit(cell)) > 1:
             raise InputError(
                 f"{place}: {quote(cell)} is ambiguous, as its separator may mark decimals or "
                 "thousands; name the decimal mark with --decimal point or --decimal comma"

@@ -27,8 +27,8 @@ def read_at_once(block: str, first: int, plan: Plan, dtype: np.dtype) -> Block |
     """The block starts at line `first`."""
     commas = plan.numbers.mark == ","
     marked = any(mark[0] in block for mark in COMMENT_MARKS) and _COMMENT.search("\n" + block)
-    doubtful = "." in plan.numbers.doubtful and _THREE_DECIMALS.search(block)
-    if marked or doubtful or plan.lengths or (commas and plan.layout.delimiter == ","):
+    ambiguous = "." in plan.numbers.ambiguous and _THREE_DECIMALS.search(block)
+    if marked or ambiguous or plan.lengths or (commas and plan.layout.delimiter == ","):
         return None
     block = _swapped(block) if commas else block
     found = _read(block, first, plan, dtype)

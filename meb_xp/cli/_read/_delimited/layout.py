@@ -61,7 +61,7 @@ def find_layout(
         found = f"; line {rows[-1].line} is {quote(rows[-1].text)}" if rows else ""
         raise InputError(f"there are no rows of numbers{found}")
 
-    # Two rows of different lengths are judged by the header, or else by the first of them.
+    # Two rows of different lengths are compared with the header, or else with the first of them.
     lengths = Counter(row.filled for row in counted)
     others = Counter(row.filled for row in rows)
     width = max(lengths, key=lambda length: (lengths[length], others[length]))
@@ -84,9 +84,9 @@ def find_layout(
     titles = [row for row in rows[:first] if row is not named]
     if titles:
         # A full row of text may also be a row of data that went wrong.
-        doubtful = any(shape.is_header(row) and not shape.is_units(row) for row in titles)
+        may_be_header = any(shape.is_header(row) and not shape.is_units(row) for row in titles)
         shown = listing([f"{row.line} ({quote(row.text, 30)})" for row in titles], 4)
-        (remarks.warnings if doubtful else remarks.notes).append(
+        (remarks.warnings if may_be_header else remarks.notes).append(
             f"skipped line{'s' * (len(titles) > 1)} {shown} above the data"
         )
     comments = [r for r in head if r.line < rows[first].line and not blank.is_row(r)]

@@ -1,6 +1,7 @@
 """Check answers in rational arithmetic, with none of the library's code."""
 
 import decimal
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -22,11 +23,26 @@ def root(square):
     return Fraction(_DIGITS.sqrt(_DIGITS.divide(square.numerator, square.denominator)))
 
 
+def _over_one_denominator(array):
+    """Rational entries as integers, which multiply many times faster, and their denominator."""
+    denominator = math.lcm(*{entry.denominator for entry in array.flat})
+    numerators = [entry.numerator * (denominator // entry.denominator) for entry in array.flat]
+    return np.array(numerators, object).reshape(array.shape), denominator
+
+
+def squared_distances(points, center):
+    """From each row to the center, for rational arrays."""
+    rows, denominator = _over_one_denominator(np.vstack([center, points]))
+    return ((rows[1:] - rows[0]) ** 2).sum(axis=1) * Fraction(1, denominator**2)
+
+
 def variance(points, weights):
     """Σ w‖x − mean‖² for rational arrays, with the weights normalised."""
     used = weights != 0
-    points, weights = points[used], weights[used] / weights.sum()
-    return weights @ ((points - weights @ points) ** 2).sum(axis=1)
+    (rows, denominator), (shares, _) = map(_over_one_denominator, (points[used], weights[used]))
+    total, moment = shares.sum(), shares @ rows
+    spread = total * (shares @ (rows**2).sum(axis=1)) - moment @ moment
+    return Fraction(spread, (total * denominator) ** 2)
 
 
 def smallest_ball(points):
@@ -73,7 +89,7 @@ def assert_certified(points, center, radius, lower, weights, radii=None):
     near = near_boundary(points, center, radius) if radii is None else slice(None)
     room = radius if radii is None else radius - rational(radii)
     squares = (
-        ((rational(points[near]) - rational(center)) ** 2).sum(axis=1) if len(points[near]) else 0
+        squared_distances(rational(points[near]), rational(center)) if len(points[near]) else 0
     )
     assert np.all(room >= 0)
     assert np.all(squares <= room**2)

@@ -15,7 +15,7 @@ def assert_certified(points, nu, ball, weights=None):
     weights = to_host(ball.weights if weights is None else weights)
     rows, shares = exact.rational(points), exact.rational(weights)
     outliers = Fraction(nu) * len(rows)
-    squares = ((rows - exact.rational(ball.center)) ** 2).sum(axis=1)
+    squares = exact.squared_distances(rows, exact.rational(ball.center))
     limit = Fraction(float(ball.radius)) ** 2
     objective = limit + sum(square - limit for square in squares if square > limit) / outliers
     assert objective <= float(ball.objective)

@@ -112,3 +112,11 @@ def test_a_warm_start_on_rows_now_masked(method):
     mask = init.weights == 0
     ball = enclosing_ball(points, mask=mask, method=method, init=init)
     exact.assert_batch_solved(points, ball, method, mask)
+
+
+@pytest.mark.parametrize("limit", [np.int8(100), np.uint8(16), np.int16(500), np.int32(10**8)])
+def test_options_may_be_narrow_numpy_scalars(problem, limit, both_paths):
+    solve, bounds = problem
+    found = solve(max_iter=limit, rtol=np.float16(2**-14), atol=np.float16(0))
+    assert found.converged
+    assert bounds(found) == bounds(solve(max_iter=int(limit), rtol=2**-14))

@@ -1,6 +1,7 @@
 """The options that every problem takes, and the rule that stops every solver."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -42,11 +43,13 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice(self.method, "method", METHODS)
+        # Python's own numbers, since arithmetic on a narrow NumPy scalar can overflow.
+        keep = functools.partial(object.__setattr__, self)
         if self.rtol is not None:
-            as_number(self.rtol, "rtol", at_least=0.0)
-        as_number(self.atol, "atol", at_least=0.0)
+            keep("rtol", as_number(self.rtol, "rtol", at_least=0.0))
+        keep("atol", as_number(self.atol, "atol", at_least=0.0))
         if self.max_iter is not None:
-            as_integer(self.max_iter, "max_iter", at_least=1)
+            keep("max_iter", as_integer(self.max_iter, "max_iter", at_least=1))
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be callable, got {self.callback!r:.40}")
 
@@ -79,9 +82,9 @@ class Monitor:
         self.options, self.backend, self.shape, self._scale = options, backend, shape, scale
         default = rtol or (1e-10 if dtype == backend.xp.float64 else 1e-5)
         default = 1e-4 if options.first_order else default
-        self.rtol = default if options.rtol is None else float(options.rtol)
+        self.rtol = default if options.rtol is None else options.rtol
         # Among subnormal numbers no relative error bound holds.
-        self._atol = float(options.atol) / scale + 4 * subnormal_step(backend, dtype)
+        self._atol = options.atol / scale + 4 * subnormal_step(backend, dtype)
         self.max_iter = options.max_iter or _MAX_ITER[options.method]
         self.n_iter = np.zeros(shape, dtype=np.int64).reshape(-1)
         size = len(self.n_iter)

@@ -76,7 +76,7 @@ def tolerances(monitor: Monitor) -> tuple[float, float]:
 
 
 def iteration_limit(monitor: Monitor) -> int:
-    return min(int(monitor.max_iter), 2**62)
+    return min(monitor.max_iter, 2**62)
 
 
 def solve_working_set(

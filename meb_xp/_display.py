@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._array import HOST, as_array, backend_of, is_array
+from ._array import HOST, as_array, is_array
 
 # Products formed at once. They take 8 MB, so a memory map is never copied whole.
 _BLOCK = 2**20
@@ -16,7 +16,7 @@ def host(value: Any, name: str = "points") -> np.ndarray:
     if isinstance(value, np.ndarray | np.generic | int | float):
         return np.asarray(value)
     array = value if is_array(value) else as_array(value, name)
-    return np.asarray(backend_of(array).to_host(array))
+    return np.asarray(HOST.adopt(array))
 
 
 def products(

@@ -267,6 +267,13 @@ def test_the_gradient_on_every_device(torch_device, dtype):
     assert moved.contains(torch.tensor(POINTS)).sum() >= 72
 
 
+def test_a_callable_gets_new_points_in_the_dtype_of_the_old():
+    points = torch.tensor(POINTS, dtype=torch.float32)
+    ball = kernel_ball(points, kernel=lambda a, b: (a @ b.T + 1) ** 2)
+    for same in (points.double(), points.tolist()):
+        torch.testing.assert_close(ball.distance(same).float(), ball.distance(points))
+
+
 def test_a_callable_warns_that_it_has_no_gradient():
     with pytest.warns(UserWarning, match="no gradient with a callable kernel"):
         kernel_ball(torch.tensor(POINTS, requires_grad=True), kernel=lambda a, b: a @ b.T)

@@ -46,6 +46,16 @@ def remarks(ax):
     return " ".join(text.get_text() for text in ax.texts)
 
 
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_narrow_tensors_are_drawn_with_their_outliers(dtype):
+    points = torch.tensor(cloud(2)).to(dtype)
+    curved = meb_xp.kernel_ball(points, kernel=lambda a, b: (a @ b.T + 1) ** 2, nu=0.2)
+    for ball in (meb_xp.soft_ball(points, 0.2), curved):
+        outside = int((~ball.contains(points)).sum())
+        assert outside > 0
+        assert drawn(ball, points).get_title("left").endswith(f", {outside} of 60 outside")
+
+
 def test_ball_in_the_plane():
     points = cloud(2)
     ball = meb_xp.enclosing_ball(points)

@@ -59,7 +59,12 @@ class Expansion:
     def _lift(self, points: Array) -> Iterator[Array]:
         kernel, (size, width) = self._kernel, points.shape
         step = size if kernel.sparse else _LIFTED_ENTRIES // width
-        return (kernel.lift(self.backend, points[part, :]) for part in parts(size, step))
+        blocks = (kernel.lift(self.backend, points[part, :]) for part in parts(size, step))
+        if isinstance(kernel.function, str) or kernel.sparse:
+            return blocks
+        # A callable gets the dtype that it was fitted with, since it may not mix two.
+        dtype = self.backend.float_dtype(self._rows.dtype)
+        return (self.backend.cast(block, dtype) for block in blocks)
 
     def squared_distances(self, points: Array, center_square: float, diagonal: Any = None) -> Array:
         """From each point to the first function, whose squared norm is `center_square`."""

@@ -198,6 +198,13 @@ def test_the_short_path_leaves_a_large_linear_system_to_the_portable_derivative(
     torch.testing.assert_close(gradient.sum(0), points[0].detach())
 
 
+@pytest.mark.parametrize("solve", [enclosing_ball, functools.partial(soft_ball, nu=0.3)])
+def test_labels_under_a_transform_name_the_operator(solve):
+    labels = torch.tensor([0, 0, 1])
+    with pytest.raises(TypeError, match=r"use meb_xp\.torch"):
+        torch.func.grad(lambda points: solve(points, labels=labels).radius.sum())(torch.eye(3))
+
+
 POINTS = np.arange(8.0).reshape(4, 2)
 CONTOURS = [np.zeros((n, 1, 2), np.int32) for n in (3, 5)]
 

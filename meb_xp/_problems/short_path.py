@@ -7,8 +7,6 @@ goes wrong here, for which `solve_labelled` returns None, and so it owns every e
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-import numpy as np
-
 from .. import _compiled
 from .._array import Array, backend_of, plain_view
 from .._compiled.ball import Sets
@@ -34,9 +32,8 @@ def solve_labelled(
     """The `result`, if the `kernel` finishes every set. It declines a set with NaN."""
     if not (type(nan_policy) is str and nan_policy in NAN_POLICIES and _compiled.available()):
         return None
-    sets = _grouped(plain_view(points), plain_view(labels), n_labels)
-    found = sets and kernel(sets)
-    if sets is None or found is None:
+    sets = _grouped(points, labels, n_labels)
+    if sets is None or (found := kernel(sets)) is None:
         return None
 
     home = backend_of(points)
@@ -56,9 +53,10 @@ def solve_labelled(
     return result(*fields, put(found.converged), put(found.n_iter), weights, put(found.counts))
 
 
-def _grouped(rows: np.ndarray | None, labels: np.ndarray | None, count: Any) -> Sets | None:
+def _grouped(points: Any, labels: Any, count: Any) -> Sets | None:
     """The sets of small, valid input."""
-    if rows is None or labels is None:
+    # Under a transform of torch's, the points are not plain, and no tensor can be viewed.
+    if (rows := plain_view(points)) is None or (labels := plain_view(labels)) is None:
         return None
     if not (rows.ndim == 2 and rows.dtype.char in "fd" and 0 < rows.size <= _MOST_ENTRIES):
         return None

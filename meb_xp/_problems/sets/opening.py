@@ -158,8 +158,9 @@ def _placed(given: _Given, home: Backend, first_order: bool) -> _Given:
             return None
         return HOST.adopt(array) if crosses else home.detach(array)
 
+    points, mask, radii = placed(points), placed(given.mask), placed(given.radii)
     grouping = given.grouping and given.grouping._replace(labels=placed(given.grouping.labels))
-    return _Given(placed(points), placed(given.mask), placed(given.radii), grouping)
+    return _Given(points, mask, radii, grouping)
 
 
 def _without_nan(given: _Given, nan_policy: str, name: str) -> tuple[_Given, np.ndarray | None]:

@@ -11,7 +11,8 @@ namespace meb {
 
 // Above the distance that underflow can hide in float64, and in float32, for any row length.
 constexpr double kUnderflow = 0x1p-480;
-constexpr double kCoarseUnderflow = 0x1p-54;  // Stands for a row that the mask leaves out.
+constexpr double kCoarseUnderflow = 0x1p-54;
+// Stands for a row that the mask leaves out.
 constexpr double kLeftOut = -1;
 
 // The largest of some values, or infinity if one is NaN.

@@ -57,7 +57,7 @@ def pytest_ignore_collect(collection_path, config):
     """A run on other devices does not import the files that have no test for them."""
     if config.getoption("--devices") == "cpu" or collection_path.suffix != ".py":
         return None
-    takes_device = re.compile(r"^def \w+\([^)]*(device|simulator|hostcuda)\b", re.M)
+    takes_device = re.compile(r"\bdef \w+\([^)]*(device|simulator|hostcuda)\b")
     return None if takes_device.search(collection_path.read_text(encoding="utf-8")) else True
 
 

@@ -34,10 +34,7 @@ def small_ball(points: np.ndarray, *options: Any) -> Ball | None:
     """The ball of a small set or stack, under `method`, `rtol`, `atol` and `max_iter`."""
     if not (0 < points.size <= _SMALL_INPUT and _compiled.available()):
         return None
-    try:
-        rule = _stopping_rule(points.dtype, *options)
-    except (TypeError, ValueError):
-        return None
+    rule = _stopping_rule(points.dtype, options)
     if rule is None:
         return None
     if points.ndim != 2:
@@ -65,10 +62,7 @@ def small_ball(points: np.ndarray, *options: Any) -> Ball | None:
 
 def labelled_balls(options: tuple[Any, ...], sets: Sets) -> Labelled | None:
     """The kernel for `solve_labelled`, under the same `options`."""
-    try:
-        rule = _stopping_rule(sets.points.dtype, *options)
-    except (TypeError, ValueError):
-        return None
+    rule = _stopping_rule(sets.points.dtype, options)
     return rule and solve_labelled_balls(sets, rule.rtol, rule.atol, rule.limit)
 
 
@@ -85,9 +79,16 @@ def _small_stack(points: np.ndarray, rule: _Rule) -> Ball | None:
     return Ball(centers, upper, lower, converged, progress[0], weights)
 
 
+def _stopping_rule(dtype: np.dtype, options: tuple[Any, ...]) -> _Rule | None:
+    """None if the options are bad, or this is no case for the kernel."""
+    try:
+        return _cached_rule(dtype, *options)
+    except (TypeError, ValueError):
+        return None
+
+
 @functools.lru_cache(maxsize=64, typed=True)
-def _stopping_rule(dtype: np.dtype, *given: Any) -> _Rule | None:
-    """None if this is no case for the kernel."""
+def _cached_rule(dtype: np.dtype, *given: Any) -> _Rule | None:
     options = Options(*given, None)  # type: ignore[call-arg]
     if options.first_order or dtype.kind not in "fiub" or dtype.itemsize > 8:
         return None

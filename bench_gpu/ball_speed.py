@@ -69,7 +69,7 @@ def sizes(setting: Setting) -> Iterator[Row]:
     opencv, clock = ("OpenCV", solvers.opencv), (CLOCK, solvers.miniball_clock)
     for name, points, peer, must, aim in [
         ("Gaussian", gaussian(100, 2).astype(np.float32), opencv, 1 / 3, 2 / 3),
-        ("Contour order", data.contour(size(20_000)).astype(np.float32), opencv, 1, 2),
+        ("A wavy outline,", data.contour(size(20_000)).astype(np.float32), opencv, 1, 2),
         ("Gaussian", gaussian(1000, 3), clock, 1, 2),
         ("Thin shell", data.shell(size(30_000), 3), clock, 1.5, 4),
         ("Thin shell", data.shell(size(100_000), 3), clock, 1.5, 4),

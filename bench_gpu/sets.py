@@ -1,4 +1,4 @@
-"""Many plane sets of unequal size, beside the tools that geometry users have."""
+"""Many 2-D sets of unequal size, beside the tools that geometry users have."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,7 +19,7 @@ def unequal(setting: Setting) -> Iterator[Row]:
     rows = []
     for work, sets, has_targets in [
         *((f"{len(found):,} contours of a photograph", found, False) for found in photographs),
-        (f"{len(sizes) - 1:,} plane sets of lognormal size and one of {sizes[-1]:,}", clouds, True),
+        (f"{len(sizes) - 1:,} 2-D sets of lognormal size and one of {sizes[-1]:,}", clouds, True),
     ]:
         by_labels, by_shapely, as_list, by_opencv = in_turns(*_clocks(sets))
         for form, ours, peer, theirs, (must, aim) in [

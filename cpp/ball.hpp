@@ -74,7 +74,8 @@ class BallSearch {
     bool improve_by_columns();
     void improve_by_blocks();
     void keep_recent(Index count);
-    Points copy_working_set();
+    Points gather_working_set();
+    Rows gather_rows();
     void propose(const double* origin, const double* shift);
     void examine();
     void conclude(double upper);
@@ -99,9 +100,10 @@ class BallSearch {
     Support support_;
     ColumnPricing columns_;
     BlockPricing blocks_;
-    // The rows of the working set, oldest first. Long rows are copied, and scanned on their own.
+    // The rows of the working set, oldest first. In high dimension it is scanned on its own.
     std::vector<Index> working_;
     std::vector<Index> names_;
+    std::vector<Index> order_;
     std::vector<char> copied_rows_;
     std::vector<double> copied_radii_;
     std::vector<double> units_;

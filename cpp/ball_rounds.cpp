@@ -7,6 +7,12 @@
 #include "spatial.hpp"
 
 namespace meb {
+namespace {
+
+// Rows of this many bytes are read as fast scattered as they would be in a copy.
+constexpr Index kLongRowBytes = 3072;
+
+}  // namespace
 
 bool BallSearch::improve_in_space() {
     const Rows& rows = points_.rows;
@@ -91,41 +97,57 @@ void BallSearch::improve_by_blocks() {
     }
     // While the scan leaves out rows that lie well outside, an exact solution would be wasted.
     const double excess = size == 1 ? 0.0 : (rest - support_.radius()) / 4;
-    const Points copy = copy_working_set();
-    working_scanner_.open(copy);
-    blocks_.solve(copy, names_.data(), working_scanner_, excess, support_);
+    const Points working = gather_working_set();
+    working_scanner_.open(working);
+    blocks_.solve(working, names_.data(), working_scanner_, excess, support_);
 }
 
-// The working set's rows side by side, in their own dtype, with `names_` as their places.
-Points BallSearch::copy_working_set() {
-    names_ = working_;
-    std::sort(names_.begin(), names_.end());
-    names_.erase(std::unique(names_.begin(), names_.end()), names_.end());
-    const Rows& rows = points_.rows;
+// The rows in `names_`. Long ones are read where they lie. Others are copied side by side, in their
+// own dtype.
+Rows BallSearch::gather_rows() {
+    Rows rows = points_.rows;
     const Index count = length(names_);
     const Index size = size_of(rows.element);
     const Index bytes = size * rows.dimension;
+    if (rows.column_stride == size && bytes >= kLongRowBytes) {
+        Index* order = room(order_, count);
+        for (Index i = 0; i < count; ++i)
+            order[i] = rows.order == nullptr ? names_[i] : rows.order[names_[i]];
+        rows.order = order;
+        rows.count = count;
+        return rows;
+    }
     char* out = room(copied_rows_, count * bytes);
-    Points copy{{out, rows.element, rows.swapped, count, rows.dimension, bytes, size}, {}, {}};
-    copy.rows.unit = rows.unit;
+    Rows copy{out, rows.element, rows.swapped, count, rows.dimension, bytes, size};
+    copy.unit = rows.unit;
     for (const Index row : names_) {
         const char* entry = rows.address(row);
         const Index run = rows.column_stride == size ? bytes : size;
         for (Index at = 0; at < bytes; at += run, out += run)
             std::memcpy(out, entry + at / size * rows.column_stride, run);
     }
+    return copy;
+}
+
+// The working set as points of its own, with `names_` as their places in the whole.
+Points BallSearch::gather_working_set() {
+    names_ = working_;
+    std::sort(names_.begin(), names_.end());
+    names_.erase(std::unique(names_.begin(), names_.end()), names_.end());
+    const Index count = length(names_);
+    Points working{gather_rows(), {}, {}};
     if (points_.has_radii()) {
         double* radii = room(copied_radii_, count);
         for (Index i = 0; i < count; ++i) radii[i] = points_.radius(names_[i]);
-        copy.radii = {reinterpret_cast<const char*>(radii),
-                      Element::kFloat64,
-                      false,
-                      count,
-                      1,
-                      sizeof(double),
-                      sizeof(double)};
+        working.radii = {reinterpret_cast<const char*>(radii),
+                         Element::kFloat64,
+                         false,
+                         count,
+                         1,
+                         sizeof(double),
+                         sizeof(double)};
     }
-    return copy;
+    return working;
 }
 
 }  // namespace meb

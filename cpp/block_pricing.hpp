@@ -25,7 +25,7 @@ class BlockPricing {
                Support& support);
 
     // Bring `support` toward the optimum of `points`, until no point lies more than `excess`
-    // outside. If they are a copy of some rows, `names` has the place of each in the whole.
+    // outside. If they are only some of the rows, `names` has the place of each in the whole.
     void solve(const Points& points, const Index* names, Scanner& scanner, double excess,
                Support& support);
 

@@ -105,12 +105,13 @@ void along_rows(const Rows& rows, const Real* center, double* out) {
         invert_lengths(factors, count);
         for (Index i = 0; i < count; ++i) {
             // The next group arrives while this one is in the cache.
-            const auto ahead = reinterpret_cast<std::uintptr_t>(entries[i]) +
-                               (in_place ? group * rows.row_stride : 0);
-            for (std::size_t at = 0; at < dimension * sizeof(Real); at += 64) {
-                // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may be past the array.
-                __builtin_prefetch(reinterpret_cast<const void*>(ahead + at));
-            }
+            const Index next = start + i + group;
+            const Index ahead =
+                rows.order == nullptr
+                    ? group * rows.row_stride
+                    : rows.address(std::min(next, rows.count - 1)) - rows.address(start + i);
+            for (Index j = 0; in_place && j < dimension; j += 64 / sizeof(Real))
+                prefetch(entries[i] + j, ahead);
             out[start + i] = squared_offset(entries[i], factors[i], center, dimension);
         }
     }

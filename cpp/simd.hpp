@@ -50,6 +50,13 @@ inline void store(T* address, Vector<T> values) {
     std::memcpy(address, &values, sizeof values);
 }
 
+// Ask for the memory `ahead` bytes from an address, which may lie outside the array.
+inline void prefetch(const void* address, Index ahead) {
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): such a pointer cannot be formed by arithmetic.
+    __builtin_prefetch(
+        reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(address) + ahead));
+}
+
 template <class T>
 inline Vector<T> broadcast(T value) {
     return value - Vector<T>{};

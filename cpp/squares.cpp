@@ -13,6 +13,11 @@ namespace {
 constexpr Index kLookAhead = 2048;
 // Rows shorter than this are quicker to read by columns, if no vector loop suits them.
 constexpr Index kShortRow = 16;
+// Memory delivers more when several places are read at once, each for at least this many bytes.
+constexpr Index kParts = 4;
+constexpr Index kLeastRun = 2048;
+// For rows of fewer bytes, keeping track of those places costs more than it gains.
+constexpr Index kLeastRowBytes = 256;
 
 #ifdef MEB_XP_AVX2
 // `Count` entries of at most 16 bits, as the first lanes of a vector.
@@ -69,46 +74,62 @@ Vector<Real> fetch(const char* address) {
     }
 }
 
-// Rows whose entries are adjacent, and fill a vector at least.
-template <class Real, class T>
-void along_rows(const Rows& rows, const Real* center, double* out) {
+// The rows from `begin` on, cut into `Parts` parts of `count` rows that are read side by side. A
+// row's sum is the same for any number of parts.
+template <class Real, class T, Index Parts>
+void along_parts(const Rows& rows, Index begin, Index count, const Real* center, double* out) {
     constexpr Index lanes = kLanes<Real>;
     const Index dimension = rows.dimension;
     // The last vector ends with the row. Its lanes that overlap the one before do not count.
     const Index last = dimension - lanes;
     Vector<Real> counted{};
     for (Index lane = lanes - dimension % lanes; lane < lanes; ++lane) counted[lane] = 1;
-    for (Index i = 0; i < rows.count; ++i) {
-        const char* row = rows.address(i);
-        const auto ahead =
-            rows.order == nullptr
-                ? reinterpret_cast<std::uintptr_t>(row) + kLookAhead
-                : reinterpret_cast<std::uintptr_t>(rows.address(std::min(i + 4, rows.count - 1)));
-        const auto offsets = [&](Index j) {
-            return fetch<Real, T>(row + j * sizeof(T)) - load(center + j);
+    for (Index i = begin; i < begin + count; ++i) {
+        const char* row[Parts];
+        for (Index k = 0; k < Parts; ++k) row[k] = rows.address(i + k * count);
+        const auto offsets = [&](Index k, Index j) {
+            return fetch<Real, T>(row[k] + j * sizeof(T)) - load(center + j);
         };
-        Vector<Real> even{};
-        Vector<Real> odd{};
+        // Scattered rows are asked for four rows ahead, unless several are read at once anyway.
+        const Index ahead = rows.order == nullptr || Parts > 1
+                                ? kLookAhead / Parts
+                                : rows.address(std::min(i + 4, rows.count - 1)) - row[0];
+        Vector<Real> even[Parts] = {};
+        Vector<Real> odd[Parts] = {};
         Index j = 0;
         for (; j + 2 * lanes <= dimension; j += 2 * lanes) {
-            // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may be past the array.
-            __builtin_prefetch(reinterpret_cast<const void*>(ahead + j * sizeof(T)));
-            const Vector<Real> first = offsets(j);
-            const Vector<Real> second = offsets(j + lanes);
-            even = multiply_add(first, first, even);
-            odd = multiply_add(second, second, odd);
+            for (Index k = 0; k < Parts; ++k) {
+                prefetch(row[k] + j * sizeof(T), ahead);
+                const Vector<Real> first = offsets(k, j);
+                const Vector<Real> second = offsets(k, j + lanes);
+                even[k] = multiply_add(first, first, even[k]);
+                odd[k] = multiply_add(second, second, odd[k]);
+            }
         }
-        if (j <= last) {
-            const Vector<Real> single = offsets(j);
-            even = multiply_add(single, single, even);
-            j += lanes;
+        const bool has_single = j <= last;
+        for (Index k = 0; k < Parts; ++k) {
+            if (has_single) {
+                const Vector<Real> single = offsets(k, j);
+                even[k] = multiply_add(single, single, even[k]);
+            }
+            if (dimension % lanes != 0) {
+                const Vector<Real> tail = offsets(k, last) * counted;
+                odd[k] = multiply_add(tail, tail, odd[k]);
+            }
+            out[i + k * count] = sum_lanes(even[k] + odd[k]);
         }
-        if (j < dimension) {
-            const Vector<Real> tail = offsets(last) * counted;
-            odd = multiply_add(tail, tail, odd);
-        }
-        out[i] = sum_lanes(even + odd);
     }
+}
+
+// Rows whose entries are adjacent, and fill a vector at least.
+template <class Real, class T>
+void along_rows(const Rows& rows, const Real* center, double* out) {
+    const Index row_bytes = rows.dimension * static_cast<Index>(sizeof(T));
+    const Index part = rows.count / kParts;
+    const Index run_bytes = rows.order == nullptr ? part * row_bytes : row_bytes;
+    const Index done = run_bytes >= kLeastRun && row_bytes >= kLeastRowBytes ? kParts * part : 0;
+    if (done > 0) along_parts<Real, T, kParts>(rows, 0, part, center, out);
+    along_parts<Real, T, 1>(rows, done, rows.count - done, center, out);
 }
 
 // Adjacent rows in the plane or in space. The compiler makes this a vector loop across rows.
@@ -117,11 +138,7 @@ void across_rows(const Rows& rows, const double* center, double* __restrict out)
     const char* data = rows.data;
     const Index count = rows.count;
     constexpr Index bytes = Dimension * sizeof(T);
-    for (Index at = 0; at < count * bytes; at += 64) {
-        // NOLINTNEXTLINE(performance-no-int-to-ptr): the address may be past the array.
-        __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(data) +
-                                                         at + 3 * kLookAhead));
-    }
+    for (Index at = 0; at < count * bytes; at += 64) prefetch(data + at, 3 * kLookAhead);
     for (Index i = 0; i < count; ++i) {
         const auto square = [&](Index j) {
             const double offset = load_as<T>(data + i * bytes + j * sizeof(T)) - center[j];

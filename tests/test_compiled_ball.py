@@ -201,6 +201,36 @@ def test_the_short_path_leaves_errors_and_warnings_to_the_general_one():
     assert enclosing_ball(points, max_iter=10**30).converged
 
 
+@pytest.mark.parametrize(("element", "dimension"), [("f8", 387), ("f4", 781)])
+def test_a_working_set_of_long_rows_is_read_in_place(element, dimension):
+    rng = np.random.default_rng(0)
+    points = (rng.normal(size=(1103, dimension)) * 0.9 ** np.arange(dimension)).astype(element)
+    rtol, radii = exact.default_rtol(points.dtype), rng.random(1103).astype(element)
+    expected = enclosing_ball(points[None])
+    assert_solved(points[None], expected, rtol)
+    for laid in layouts(points):
+        assert statuses(laid) == [door.Status.CONVERGED]
+        assert enclosing_ball(laid).radius == pytest.approx(expected.radius[0], rel=rtol)
+    grown = enclosing_ball(points[None], radii=radii[None])
+    assert_solved(points[None], grown, rtol, radii=radii[None])
+    # With labels, the set itself is already a list of places.
+    mixed, labels = np.concatenate([9 * points[:50], points]), np.repeat([0, 1], [50, 1103])
+    order = rng.permutation(len(mixed))
+    found = enclosing_ball(mixed[order], labels=labels[order])
+    assert found.radius[1] == pytest.approx(expected.radius[0], rel=rtol)
+
+
+@pytest.mark.parametrize(("element", "dimension"), [("f8", 37), ("f4", 77), ("i1", 259)])
+def test_rows_read_side_by_side_get_their_own_distances(element, dimension):
+    rng = np.random.default_rng(0)
+    points = (20 * rng.normal(size=(303, dimension))).astype(element)
+    center = rng.normal(size=dimension)
+    distances = np.linalg.norm(points - center, axis=1)
+    for count in (1, 100, 302):
+        indices, rest = door.farthest(points, center, count)
+        assert np.delete(distances, indices).max() <= rest <= distances[indices].min() * (1 + 1e-5)
+
+
 def test_a_support_as_large_as_the_dimension():
     points = inputs.make("sphere", 4000, 70, "float16")[None]
     assert statuses(points) == [door.Status.CONVERGED]

@@ -14,7 +14,9 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("shape", [(9, 3), (300, 3), (2500, 2), (1500, 3), (900, 5), (1100, 19)])
+@pytest.mark.parametrize(
+    "shape", [(9, 3), (300, 3), (2500, 2), (1500, 3), (900, 5), (1100, 19), (1030, 385)]
+)
 @pytest.mark.parametrize("kind", ["float64", "float32", "float16", "uint8", "int64"])
 def test_the_kernel_gives_the_ball_of_the_unit_vectors(shape, kind):
     if not _compiled.available():

@@ -52,9 +52,9 @@ inline void store(T* address, Vector<T> values) {
 
 // Ask for the memory `ahead` bytes from an address, which may lie outside the array.
 inline void prefetch(const void* address, Index ahead) {
-    // NOLINTNEXTLINE(performance-no-int-to-ptr): such a pointer cannot be formed by arithmetic.
-    __builtin_prefetch(
-        reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(address) + ahead));
+    const std::uintptr_t place = reinterpret_cast<std::uintptr_t>(address) + ahead;
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): pointer arithmetic may not leave the array.
+    __builtin_prefetch(reinterpret_cast<const void*>(place));
 }
 
 template <class T>

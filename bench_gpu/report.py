@@ -34,10 +34,15 @@ def describe_machine(setting: Setting) -> dict[str, Any]:
     }
 
 
+def _limit(row: Row, limit: float) -> str:
+    if row.unit.startswith(FASTER) and limit < 1:
+        return f"≤ {_in_words(limit)}"
+    return f"{'≥' if row.higher_is_better else '≤'} {limit:g}"
+
+
 def verdict(row: Row) -> str:
-    sign = "≥" if row.higher_is_better else "≤"
     return "; ".join(
-        f"{name}{sign} {limit:g}: {'met' if row.meets(limit) else missed}"
+        f"{name}{_limit(row, limit)}: {'met' if row.meets(limit) else missed}"
         for name, limit, missed in (("", row.must, "**missed**"), ("aim ", row.aim, "missed"))
         if limit is not None
     )
@@ -47,7 +52,7 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def _race(ratio: float) -> str:
+def _in_words(ratio: float) -> str:
     return f"{_number(ratio)} times faster" if ratio >= 1 else f"{_number(1 / ratio)} times slower"
 
 
@@ -58,14 +63,14 @@ def figure(row: Row) -> str:
     if row.unit.startswith(FASTER) and abs(row.value - 1) < 0.03:
         return f"about as fast as {row.unit.removeprefix(FASTER)}"
     if row.unit.startswith(FASTER):
-        return f"{_race(row.value)} than {row.unit.removeprefix(FASTER)}"
+        return f"{_in_words(row.value)} than {row.unit.removeprefix(FASTER)}"
     return f"{_number(row.value)} {row.unit.replace('× ', 'times ', 1)}"
 
 
 def _worst(row: Row) -> str:
     if row.worst is None:
         return ""
-    return _race(row.worst) if row.unit.startswith(FASTER) else _number(row.worst)
+    return _in_words(row.worst) if row.unit.startswith(FASTER) else _number(row.worst)
 
 
 def _work(row: Row) -> str:
@@ -109,18 +114,18 @@ def write(folder: Path, machine: dict[str, Any], suites: dict[str, list[Row]]) -
         json.dumps({"machine": machine, "suites": plain}, indent=1)
     )
     (folder / "results.md").write_text(markdown(machine, suites), encoding="utf-8")
-    races = [row for row in _headlines(suites) if row.unit.startswith(FASTER) and row.value]
-    if races:
-        _plot_races(folder / "results.png", machine, races)
+    speedups = [row for row in _headlines(suites) if row.unit.startswith(FASTER) and row.value]
+    if speedups:
+        _plot_speedups(folder / "results.png", machine, speedups)
     if curves := [row for rows in suites.values() for row in rows if row.curve]:
         _plot_curves(folder / "accuracy.png", curves)
 
 
-def _plot_races(path: Path, machine: dict[str, Any], rows: list[Row]) -> None:
+def _plot_speedups(path: Path, machine: dict[str, Any], rows: list[Row]) -> None:
     from matplotlib.figure import Figure
 
     picture = Figure(figsize=(10, 1.3 + 0.42 * len(rows)), layout="constrained")
-    picture.suptitle(f"Speed beside each peer ({machine['processor']}, {machine['cores']} cores)")
+    picture.suptitle(f"Speed beside other tools ({machine['processor']}, {machine['cores']} cores)")
     axes, places = picture.subplots(), range(len(rows))
     values = [row.value or 1.0 for row in rows]
     colors = ["tab:blue" if value >= 1 else "tab:orange" for value in values]
@@ -129,7 +134,7 @@ def _plot_races(path: Path, machine: dict[str, Any], rows: list[Row]) -> None:
     labels = [f"{_work(row)}\nagainst {row.unit.removeprefix(FASTER)}" for row in rows]
     axes.set_yticks(places, [label.replace("`", "") for label in labels], fontsize=8)
     axes.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
-    axes.xaxis.set_major_formatter(lambda ratio, _: "equal" if ratio == 1 else _race(ratio))
+    axes.xaxis.set_major_formatter(lambda ratio, _: "equal" if ratio == 1 else _in_words(ratio))
     axes.xaxis.set_minor_formatter(lambda *_: "")
     axes.axvline(1, color="black", linewidth=0.8)
     axes.grid(axis="x", alpha=0.3)

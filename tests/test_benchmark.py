@@ -47,6 +47,8 @@ def test_the_report_opens_with_medians_and_worst_cases_in_words(tmp_path):
     text = (tmp_path / "results.md").read_text(encoding="utf-8")
     assert text.index("| All | 2 times faster than a peer | 4 times slower |") < text.index("###")
     assert "| One | 4 times slower than a peer |" in text
+    slow = harness.speedup("One", 1.0, "a peer", lambda: 0.5, must=1 / 3, aim=2)
+    assert report.verdict(slow) == "≤ 3 times slower: met; aim ≥ 2: missed"
     assert (tmp_path / "results.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -22,6 +22,9 @@ class Place:
     #: Whether the library compiles each operation for each new shape, as JAX does. That takes as
     #: long as a whole solve in NumPy, which then does the work: see `stand_ins`.
     compiles_operations = False
+    #: Whether the library has a pool of CPU threads beside NumPy's. Idle threads spin, so work that
+    #: alternates between the two pools waits for a core at every turn.
+    has_own_threads = False
 
     def __init__(
         self, xp: Any, device: Any, *, on_cpu: bool, has_float64: bool, has_int64: bool = True

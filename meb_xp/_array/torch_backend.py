@@ -57,6 +57,7 @@ class TorchBackend(Backend):
         super().__init__(array_api_compat.torch, device, on_cpu=on_cpu, has_float64=has_float64)
         if on_cpu:
             self.block_size = 2**18  # Each operation is split over threads, and costs more to call.
+            self.has_own_threads = True
 
     @contextlib.contextmanager
     def precise(self) -> Iterator[None]:

@@ -9,7 +9,7 @@ import pytest
 import torch
 from support import exact, inputs
 
-from meb_xp import enclosing_ball
+from meb_xp import enclosing_ball, max_margin, polytope_distance
 
 TRIANGLE = [[0, 0], [6, 8], [3, 3]]
 
@@ -138,3 +138,20 @@ def test_bad_points(points, error, message):
 def test_bad_options_are_named(name, value, error):
     with pytest.raises(error, match=f"^{name} "):
         enclosing_ball(TRIANGLE, **{name: value})
+
+
+@pytest.mark.parametrize("element", [torch.float64, torch.float32, torch.int32])
+def test_cpu_tensors_are_scanned_without_torchs_threads(element, both_paths, monkeypatch):
+    points = torch.tensor([[0, 2], [4, 2], [1, -1], [0, -5]], dtype=element)
+    points = torch.nn.functional.pad(points, (0, 8))
+    pairs = points.reshape(2, 2, -1)
+    monkeypatch.setattr(torch.Tensor, "__matmul__", None)
+    for found, expected in [
+        (enclosing_ball(points).radius, 65**0.5 / 2),
+        (enclosing_ball(pairs).radius, [2, 17**0.5 / 2]),
+        (polytope_distance(*pairs).distance, 3),
+        (polytope_distance(pairs).distance, [2, 2**0.5]),
+        (max_margin(points, [0, 0, 1, 1]).margin, 1.5),
+    ]:
+        assert type(found) is torch.Tensor
+        assert found.tolist() == pytest.approx(expected, rel=1e-5)

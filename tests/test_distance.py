@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn import datasets
@@ -222,16 +221,3 @@ def test_bad_labels(labels, error, message):
 def test_margin_names_a_bad_row(method):
     with pytest.raises(ValueError, match="points has NaN in row 2"):
         max_margin([[0.0], [1.0], [np.nan]], [0, 1, 1], method=method)
-
-
-@pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.int32])
-def test_cpu_tensors_are_scanned_without_torchs_threads(dtype, monkeypatch):
-    points = torch.tensor([[0, 2], [4, 2], [1, -1], [0, -5]], dtype=dtype)
-    monkeypatch.setattr(torch.Tensor, "__matmul__", None)
-    apart = polytope_distance(points[:2], points[2:])
-    batch = polytope_distance(points.reshape(2, 2, 2))
-    plane = max_margin(points, [0, 0, 1, 1])
-    assert float(apart.distance) == pytest.approx(3, rel=1e-5)
-    assert batch.distance.tolist() == pytest.approx([2, 2**0.5], rel=1e-5)
-    assert float(plane.margin) == pytest.approx(1.5, rel=1e-5)
-    assert {type(field) for field in (apart.weights, batch.point, plane.margin)} == {torch.Tensor}

@@ -115,6 +115,14 @@ class Place:
             return list(arrays)  # NumPy would answer in float64, which cannot come back.
         return [HOST.cast(view, np.float32) for view in views]
 
+    def for_scans(self, points: Array, *others: Array | None) -> list[Array]:
+        """The arrays to scan between NumPy's small solves: NumPy's own, if `has_own_threads`."""
+        from .numpy_backend import HOST
+
+        if not (self.has_own_threads and self.is_cheap_on_host(points)):
+            return [points, *others]
+        return [None if array is None else HOST.adopt(array) for array in (points, *others)]
+
     def full(self, shape: tuple[int, ...], value: float, dtype: DType) -> Array:
         return self.xp.full(shape, value, dtype=dtype, device=self.device)
 

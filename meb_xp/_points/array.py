@@ -60,6 +60,7 @@ class ArrayPoints:
         signs: Array | None = None,
         streamed: bool = False,
     ) -> None:
+        points, mask, radii, signs = backend_of(points).for_scans(points, mask, radii, signs)
         backend = self.backend = backend_of(points)
         self.points, self.name, self.mask, self.radii, self.signs = points, name, mask, radii, signs
         self.dtype = backend.float_dtype(points.dtype)

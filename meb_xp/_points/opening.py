@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._array import HOST, Array, backend_of, is_mapped, is_sparse
+from .._array import HOST, Array, is_mapped, is_sparse
 from .._checks import as_points
 from .array import ArrayPoints
 from .source import Foreign, Hull
@@ -17,15 +17,6 @@ def open_hull(points: Array, name: str = "points", **per_point: Any) -> Hull:
 
         return SparsePoints(points, **per_point)
     return ArrayPoints(points, name, streamed=is_mapped(points), **per_point)
-
-
-def open_side(points: Array, name: str, **per_point: Array) -> Hull:
-    """One hull of a distance or margin, whose scans alternate with NumPy's linear algebra."""
-    backend = HOST if is_sparse(points) else backend_of(points)
-    if backend.has_own_threads and backend.is_cheap_on_host(points):
-        points = HOST.adopt(points)
-        per_point = {key: HOST.adopt(values) for key, values in per_point.items()}
-    return open_hull(points, name, **per_point)
 
 
 def origin_hull(like: Array) -> Hull:

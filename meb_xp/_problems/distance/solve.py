@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._array import HOST, Array, Backend, DType, backend_of
 from ..._checks import RowError
-from ..._points.opening import open_side, origin_hull
+from ..._points.opening import open_hull, origin_hull
 from ..._points.stack import Stack
 from ..._solvers.cost import loop_is_cheaper
 from ..._solvers.driver import drive
@@ -43,7 +43,7 @@ def solve(
         ]
         run = _start_stacks(stacks, own_dtype, monitor)
     else:
-        hulls = [open_side(array, name) for array, name in zip(arrays, _NAMES, strict=False)]
+        hulls = [open_hull(array, name) for array, name in zip(arrays, _NAMES, strict=False)]
         hulls = [*hulls, origin_hull(arrays[0])][:2]
         run = SingleDistance(hulls, backend.host_dtype(dtype), monitor.rtol)
     drive(run.advance, monitor)
@@ -66,7 +66,7 @@ def _start_stacks(stacks: Sequence[Stack], dtype: DType, monitor: Monitor) -> Ru
     backend, count = stacks[0].backend, stacks[0].count
 
     def alone(index: int) -> Run:
-        hulls = [open_side(stack.points[index, ...], stack.name) for stack in stacks]
+        hulls = [stack.member(index) for stack in stacks]
         try:
             return SingleDistance(hulls, backend.host_dtype(dtype), monitor.rtol)
         except RowError:

@@ -10,7 +10,7 @@ from ..._array import HOST, Array, Backend, is_sparse
 from ..._checks import check_finite
 from ..._compensated import exact_offsets
 from ..._errors import NotSeparableError
-from ..._points.opening import open_side, origin_hull
+from ..._points.opening import open_hull, origin_hull
 from ..._points.source import Hull
 from ..._points.stack import Stack
 from ..._rounding import host_norm, round_up
@@ -40,9 +40,9 @@ def solve(
     """The hyperplane, an upper bound on any margin, and the weights that prove that."""
     dtype, share = backend.host_dtype(signs.dtype), 0.5 if fit_intercept else 1.0
     if fit_intercept:
-        hulls = [open_side(points, "points", mask=mask) for mask in (signs > 0, signs < 0)]
+        hulls = [open_hull(points, "points", mask=mask) for mask in (signs > 0, signs < 0)]
     else:
-        hulls = [open_side(points, "points", signs=signs), origin_hull(points)]
+        hulls = [open_hull(points, "points", signs=signs), origin_hull(points)]
     if monitor.options.first_order:
         found = _by_excessive_gap(backend, points, signs, fit_intercept, monitor, hulls)
     else:

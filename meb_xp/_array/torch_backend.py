@@ -112,12 +112,6 @@ class TorchBackend(Backend):
     def squared_rows(self, rows: Array) -> Array:
         return torch.linalg.vector_norm(rows, dim=1).square_()
 
-    def squared_distances(self, rows: Array, center: Array) -> Array:
-        if not self.on_cpu or rows.dtype != center.dtype:
-            return super().squared_distances(rows, center)
-        # torch's loops over short rows take twice as long as NumPy's over columns.
-        return torch.from_numpy(HOST.squared_distances(self.to_host(rows), self.to_host(center)))
-
     def positive_part(self, values: Array) -> Array:
         return values.relu_()
 

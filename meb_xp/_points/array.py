@@ -3,7 +3,7 @@
 A scan ranks all points by a cheap formula whose error is bounded, and measures only the leaders
 exactly. If the bound cannot rule out that another point beats them, the scan is repeated exactly.
 Cancellation, overflow, ties and coarse products all end there, so they cost time and never truth.
-Work goes block by block, and the array is never copied or converted whole.
+Work goes block by block, and an array of over 1 MB is never copied or converted whole.
 """
 
 import math
